@@ -13,12 +13,12 @@ import numpy as np
 
 from benchmarks import trial_truths
 from rtbci import analysis
-from rtbci.sources.behaviour import FINGERS
-from rtbci.sources.tasks.attenuation import GoCueTask, simulate_go_cues
-from rtbci.sources.tasks.interactions import simulate_fingers
-from rtbci.sources.tasks.matched import simulate_reaches
-from rtbci.sources.tasks.potentials import simulate_potentials
-from rtbci.sources.tasks.speed import simulate_elbow
+from rtbci.simulation.behaviour import FINGERS
+from rtbci.simulation.tasks.attenuation import GoCueTask, simulate_go_cues
+from rtbci.simulation.tasks.interactions import simulate_fingers
+from rtbci.simulation.tasks.matched import simulate_reaches
+from rtbci.simulation.tasks.potentials import simulate_potentials
+from rtbci.simulation.tasks.speed import simulate_elbow
 
 Figures = dict[str, float]
 

@@ -24,13 +24,13 @@ import zmq
 
 from rtbci import Subscriber
 from rtbci.calibration import Recipe, calibrate
-from rtbci.outputs.messages import FrameMessage, StatusMessage
+from rtbci.lsl.discovery import lsl
+from rtbci.lsl.loopback import keep_lsl_local
+from rtbci.lsl.outlets import open_outlet
 from rtbci.service.live import STALE_S
-from rtbci.sources.loopback import keep_lsl_local
-from rtbci.sources.lsl_discovery import lsl
-from rtbci.sources.outlets import open_outlet
-from rtbci.sources.simulator import FINGERS, SPEED, Simulator, simulate
+from rtbci.simulation.simulator import FINGERS, SPEED, Simulator, simulate
 from rtbci.types import Floats
+from rtbci.wire.messages import FrameMessage, StatusMessage
 
 CHUNK_S = 1 / 64
 TURN_S = 10.5  # one fault, and clean signal after it

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rtbci.analysis import analyze_matched, denoise_trials, score_denoising
-from rtbci.sources.tasks.matched import ECHOES, movement_wave, simulate_reaches
-from rtbci.sources.tasks.potentials import AR9, noisy_trials, potential
+from rtbci.simulation.tasks.matched import ECHOES, movement_wave, simulate_reaches
+from rtbci.simulation.tasks.potentials import AR9, noisy_trials, potential
 
 RATE = 51.2
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from rtbci.cli.main import main
-from rtbci.sources.loopback import keep_lsl_local
+from rtbci.lsl.loopback import keep_lsl_local
 
 keep_lsl_local()
 
@@ -22,10 +22,10 @@ class Outcome(NamedTuple):
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings, which are not part of the project."""
-    folder = Path(os.environ.get("RTBCI_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
+    folder = os.environ.get("RTBCI_DATA")
+    if not folder:
         pytest.skip("no public recordings: set RTBCI_DATA to their folder")
-    return folder
+    return Path(folder)
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def stream_name():
 @pytest.fixture(scope="session")
 def session():
     """A simulated recording: G01..G32 at 1 kHz, the five fingers, `speed`, and events."""
-    from rtbci.sources.simulator import simulate
+    from rtbci.simulation.simulator import simulate
 
     return simulate(90)
 

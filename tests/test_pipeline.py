@@ -8,7 +8,7 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 from rtbci import InputError, Pipeline
 from rtbci.decoders.movements import MovementTracker, Offset
-from rtbci.sources.simulator import FINGERS, Anatomy, simulate
+from rtbci.simulation.simulator import FINGERS, Anatomy, simulate
 from tests.decoders.support import column, decode, pearson, scripted, signal_for, true_labels
 
 RATE = 1000

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.reference import ReferencePipeline
 from rtbci import Pipeline
-from rtbci.sources.simulator import simulate
+from rtbci.simulation.simulator import simulate
 
 
 def test_every_output_agrees_with_numpy_and_scipy(calibration):

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.speed.job import Setting
 from benchmarks.speed.runner import line, run_apart
-from rtbci.sources.loopback import keep_lsl_local
+from rtbci.lsl.loopback import keep_lsl_local
 from rtbci.text import split_list
 
 JOBS = ("band_power", "pipeline", "latency", "blackrock", "wide", "startup", "scaling", "steady",

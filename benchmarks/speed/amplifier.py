@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
+from rtbci.lsl.discovery import lsl
+from rtbci.lsl.outlets import open_outlet
 from rtbci.model import Model
-from rtbci.sources.lsl_discovery import lsl
-from rtbci.sources.outlets import open_outlet
 from rtbci.types import Floats, Numbers
 
 PATIENCE_S = 90.0  # for a process to start, which may have to compile its kernels

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from benchmarks.speed.job import BLACKROCK_RATE, Setting
 from rtbci.calibration import Recipe, calibrate
 from rtbci.model import Model, load_model
-from rtbci.sources.simulator import FINGERS, SPEED, simulate
+from rtbci.simulation.simulator import FINGERS, SPEED, simulate
 from rtbci.types import REST, Numbers
 
 _CALIBRATION_S = 60

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 from numba.core import event
 
 from rtbci.cli.main import main
-from rtbci.sources.lsl_discovery import lsl
+from rtbci.lsl.discovery import lsl
 
 COMPILATION, COLLECTION = "compilation", "collection"
 

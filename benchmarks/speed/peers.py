@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from rtbci.sources.loopback import keep_lsl_local
+from rtbci.lsl.loopback import keep_lsl_local
 from rtbci.types import Floats, Numbers
 
 BANDS = ((17.0, 23.0), (80.0, 160.0))

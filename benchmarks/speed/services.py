@@ -12,7 +12,7 @@ from typing import Any, Self
 import zmq
 
 from benchmarks.speed.amplifier import PATIENCE_S, Amplifier
-from rtbci.sources.lsl_discovery import lsl
+from rtbci.lsl.discovery import lsl
 
 _AFTERMATH_S = 1.2  # long enough for a backlog to drain, and for one more status
 

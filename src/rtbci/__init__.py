@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from rtbci.errors import DataWarning, InputError, RunError
     from rtbci.formats import Recording, read
     from rtbci.model import Model, load_model
-    from rtbci.outputs.subscriber import Subscriber
     from rtbci.pipeline import Pipeline
     from rtbci.plugins import register_decoder, register_feature
     from rtbci.types import Event, Frame
+    from rtbci.wire.subscriber import Subscriber
 
 __version__ = "0.1.0"
 __all__ = [
@@ -46,7 +46,7 @@ _HOMES = {
     "Pipeline": "pipeline",
     "Recording": "formats",
     "RunError": "errors",
-    "Subscriber": "outputs.subscriber",
+    "Subscriber": "wire.subscriber",
     "load_model": "model",
     "read": "formats",
     "register_decoder": "plugins",

@@ -1,6 +1,9 @@
 """Text that came from outside, made fit for a message."""
 
+import re
 from collections.abc import Iterable
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
@@ -18,3 +21,8 @@ def listing(names: Iterable[object], most: int = 80) -> str:
 def split_list(text: str | None) -> list[str]:
     """The items of a comma-separated option."""
     return [item.strip() for item in (text or "").split(",") if item.strip()]
+
+
+def xml_text(text: str) -> str:
+    """`text` without the characters that XML cannot hold, even escaped."""
+    return _NOT_XML.sub("\ufffd", text)

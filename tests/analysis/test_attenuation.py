@@ -9,7 +9,7 @@ import rtbci
 from rtbci.analysis import analyze_attenuation
 from rtbci.analysis.attenuation.sigmoid import fit_sigmoid
 from rtbci.errors import DataWarning, InputError
-from rtbci.sources.tasks.attenuation import simulate_go_cues
+from rtbci.simulation.tasks.attenuation import simulate_go_cues
 from tests.analysis.editing import assert_names_stay_text, with_data, with_hostile_names
 
 

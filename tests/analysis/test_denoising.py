@@ -4,11 +4,11 @@ from scipy import linalg, signal
 
 import rtbci
 from rtbci.analysis import denoise_trials, score_denoising
+from rtbci.analysis.common.resampling import resize, resized_times
 from rtbci.analysis.potentials.pursuit import Region, pursue
 from rtbci.analysis.potentials.wiener import fit_autoregression
-from rtbci.analysis.resampling import resize, resized_times
 from rtbci.errors import InputError
-from rtbci.sources.tasks.potentials import AR9, noisy_trials, potential
+from rtbci.simulation.tasks.potentials import AR9, noisy_trials, potential
 
 
 def bump(times, centre, width):

@@ -8,13 +8,13 @@ from sklearn.covariance import oas
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from rtbci.analysis import analyze_interactions
+from rtbci.analysis.common.signals import PooledSignals, Signal, load_signals
 from rtbci.analysis.interactions import broadband, classifier, scoring
 from rtbci.analysis.interactions.features import Beta, Broadband
 from rtbci.analysis.interactions.trials import Trial, find_trials
-from rtbci.analysis.signals import Signal, Signals, load_signals
 from rtbci.errors import InputError
-from rtbci.sources.behaviour import FINGERS
-from rtbci.sources.tasks.interactions import simulate_fingers
+from rtbci.simulation.behaviour import FINGERS
+from rtbci.simulation.tasks.interactions import simulate_fingers
 from tests.analysis.editing import assert_names_stay_text, with_data, with_hostile_names
 
 
@@ -137,7 +137,7 @@ def test_the_spectrogram_follows_a_morlet_convolution():
 
 def test_coherence_is_the_mean_phase_difference():
     phases = 2 * np.pi * np.arange(2000)[:, None] / 250 * [16, 16, 14] - [0, 0.7, 0]
-    signals = Signals([Signal(3 * np.cos(phases), [])], 250, list("abc"), list("abc"), {})
+    signals = PooledSignals([Signal(3 * np.cos(phases), [])], 250, list("abc"), list("abc"), {})
     beta = Beta(signals, [Trial(0, 0, 750, 1250, [])], (12, 20), 2)
     assert beta.coherence(0)[0] == pytest.approx([1, np.exp(0.7j), 0], abs=0.01)
     assert beta.amplitude[0, 0] == pytest.approx(3, rel=0.01)

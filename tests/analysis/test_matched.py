@@ -7,7 +7,7 @@ import pytest
 from rtbci.analysis import analyze_matched
 from rtbci.errors import DataWarning, InputError
 from rtbci.formats import Recording
-from rtbci.sources.tasks.matched import ECHOES, movement_wave, simulate_reaches
+from rtbci.simulation.tasks.matched import ECHOES, movement_wave, simulate_reaches
 from rtbci.types import Event
 from tests.analysis.saving import saved
 

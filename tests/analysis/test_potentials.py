@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from rtbci.analysis import analyze_potentials
-from rtbci.analysis.evoked import response_p
+from rtbci.analysis.common.evoked import response_p
 from rtbci.errors import DataWarning, InputError
 from rtbci.formats import Recording
-from rtbci.sources.tasks.potentials import potential, simulate_potentials
+from rtbci.simulation.tasks.potentials import potential, simulate_potentials
 from rtbci.types import Event
 from tests.analysis.saving import saved
 

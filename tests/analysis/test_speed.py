@@ -7,12 +7,12 @@ from scipy import signal
 
 import rtbci
 from rtbci.analysis import analyze_speed
-from rtbci.analysis.signals import Signal
+from rtbci.analysis.common.signals import Signal
 from rtbci.analysis.speed.bursts import band_power, burst_shares
 from rtbci.analysis.speed.mixture import OUTLIER, fit_mixture
 from rtbci.analysis.speed.segmentation import angular_threshold, segment, to_velocity
 from rtbci.errors import DataWarning, InputError
-from rtbci.sources.tasks.speed import simulate_elbow
+from rtbci.simulation.tasks.speed import simulate_elbow
 from tests.analysis.editing import assert_names_stay_text, with_data, with_hostile_names
 
 

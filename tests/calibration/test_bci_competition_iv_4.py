@@ -10,7 +10,7 @@ from scipy.stats import pearsonr
 
 from calibration import bci_competition_iv_4 as script
 from rtbci import load_model
-from rtbci.sources.simulator import simulate
+from rtbci.simulation.simulator import simulate
 
 CHANNELS, TRAIN = 16, 70_000
 

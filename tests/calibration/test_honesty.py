@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from rtbci.calibration import Recipe, calibrate, evaluate
-from rtbci.calibration.validation import split
-from rtbci.sources.simulator import FINGERS
+from rtbci.calibration.scoring.validation import split
+from rtbci.simulation.simulator import FINGERS
 from tests.decoders.support import column, decode, edited, narrow
 
 RECIPE = Recipe(rest=("rest",), move=FINGERS, speed="speed", fingers=FINGERS)

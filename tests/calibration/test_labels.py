@@ -5,10 +5,10 @@ import pytest
 
 from rtbci import DataWarning, Event, InputError, Recording
 from rtbci.calibration import Recipe, calibrate, evaluate
-from rtbci.calibration.task import resolve_task
-from rtbci.calibration.truth import UNKNOWN, read_truth
+from rtbci.calibration.data.task import resolve_task
+from rtbci.calibration.data.truth import UNKNOWN, read_truth
 from rtbci.model import Task
-from rtbci.sources.simulator import FINGERS
+from rtbci.simulation.simulator import FINGERS
 from tests.decoders.support import column, decode, edited, narrow
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from rtbci.calibration import calibrate
 from rtbci.calibration.recipe import load_recipe
-from rtbci.sources.simulator import simulate
+from rtbci.simulation.simulator import simulate
 from rtbci.types import REST, Event
 from tests.conftest import ROOT
 

@@ -7,9 +7,9 @@ import pytest
 
 from rtbci import InputError, Pipeline
 from rtbci.calibration import Recipe, calibrate
-from rtbci.calibration.quality import check_channels
+from rtbci.calibration.data.quality import check_channels
 from rtbci.dsp.spectra import find_peak
-from rtbci.sources.simulator import Anatomy
+from rtbci.simulation.simulator import Anatomy
 from tests.decoders.support import edited, narrow, signal_for
 
 SWITCH = Recipe(rest=("rest",))

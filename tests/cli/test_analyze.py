@@ -3,12 +3,12 @@ import json
 import numpy as np
 import pytest
 
-from rtbci.sources.behaviour import FINGERS
-from rtbci.sources.tasks.attenuation import simulate_go_cues
-from rtbci.sources.tasks.interactions import simulate_fingers
-from rtbci.sources.tasks.matched import simulate_reaches
-from rtbci.sources.tasks.potentials import simulate_potentials
-from rtbci.sources.tasks.speed import simulate_elbow
+from rtbci.simulation.behaviour import FINGERS
+from rtbci.simulation.tasks.attenuation import simulate_go_cues
+from rtbci.simulation.tasks.interactions import simulate_fingers
+from rtbci.simulation.tasks.matched import simulate_reaches
+from rtbci.simulation.tasks.potentials import simulate_potentials
+from rtbci.simulation.tasks.speed import simulate_elbow
 from tests.analysis.saving import saved
 
 TASKS = {

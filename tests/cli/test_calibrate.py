@@ -10,7 +10,7 @@ import edfio
 import pytest
 
 from rtbci import Event, Recording, load_model
-from rtbci.sources.simulator import simulate
+from rtbci.simulation.simulator import simulate
 from tests.analysis.saving import saved
 from tests.decoders.support import edited, narrow
 

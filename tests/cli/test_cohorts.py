@@ -8,7 +8,7 @@ import edfio
 import pytest
 
 from rtbci.cli.main import main
-from rtbci.sources.simulator import simulate
+from rtbci.simulation.simulator import simulate
 
 TASK = ("--rest", "rest", "--move", "move")
 TRAINING, TESTING = ("--only", "*_run-[12]_*"), ("--only", "*_run-3_*")

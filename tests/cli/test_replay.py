@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 from rtbci import Pipeline, Subscriber, load_model
-from rtbci.outputs.publisher import Publisher
-from rtbci.service.output_taps import CsvTap
 from rtbci.service.replay import Replay
-from tests.outputs.wire import ANY_PORT
+from rtbci.service.taps.outputs import CsvTap
+from rtbci.wire.publisher import Publisher
+from tests.wire.support import ANY_PORT
 
 SECONDS = 10
 

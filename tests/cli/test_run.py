@@ -15,12 +15,12 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 from rtbci import Frame
-from rtbci.outputs.messages import EventMessage, StatusMessage
-from rtbci.outputs.publisher import Publisher
-from rtbci.sources.lsl_discovery import find_stream
-from rtbci.sources.lsl_inlet import open_stream
-from tests.outputs.wire import ANY_PORT, admit, until
+from rtbci.lsl.discovery import find_stream
+from rtbci.lsl.inlet import open_stream
+from rtbci.wire.messages import EventMessage, StatusMessage
+from rtbci.wire.publisher import Publisher
 from tests.service.live_rig import Amplifier, Listener
+from tests.wire.support import ANY_PORT, admit, until
 
 # Nothing goes stale however busy the machine is, and the live path may import nothing heavy.
 PRELUDE = """
@@ -114,7 +114,7 @@ def test_a_stream_that_does_not_fit_is_exit_2(cli, model_path, session, stream_n
 
 
 def test_a_dead_worker_is_exit_1(cli, model_path, stream_name, monkeypatch):
-    monkeypatch.setattr("rtbci.sources.lsl_connector.Connector.poll", lambda *_: sys.exit())
+    monkeypatch.setattr("rtbci.lsl.connector.Connector.poll", lambda *_: sys.exit())
     outcome = cli("run", model_path, "--stream", stream_name, "--publish", ANY_PORT)
     assert outcome.code == 1
     assert "error: The acquisition thread failed" in outcome.err

@@ -11,7 +11,7 @@ import msgspec
 import typer
 
 from rtbci.cli.main import _build
-from rtbci.outputs import messages
+from rtbci.wire import messages
 
 PACKAGES = ("rtbci", "rtbci.dsp", "rtbci.calibration", "rtbci.analysis")
 # Not in any `__all__`, but shown by a page or an example.

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from rtbci import Pipeline, Recording
-from rtbci.sources.simulator import FINGERS, Simulator, simulate
+from rtbci.simulation.simulator import FINGERS, Simulator, simulate
 
 _simulate = cache(simulate)
 

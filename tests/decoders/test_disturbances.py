@@ -6,7 +6,7 @@ import pytest
 from benchmarks.reference import ReferencePipeline
 from rtbci import Pipeline
 from rtbci.calibration import Recipe, calibrate
-from rtbci.sources.simulator import FINGERS, simulate
+from rtbci.simulation.simulator import FINGERS, simulate
 from tests.decoders.support import column, decode, edited, pearson, scripted, signal_for
 
 

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 import rtbci
 from rtbci import InputError, Pipeline, RunError, plugins
 from rtbci.calibration import Recipe, calibrate
-from rtbci.sources.simulator import FINGERS
+from rtbci.simulation.simulator import FINGERS
 from tests.analysis.saving import saved
 from tests.decoders.support import column, narrow, signal_for
 

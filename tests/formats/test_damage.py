@@ -9,8 +9,8 @@ import pytest
 
 import rtbci
 from rtbci import DataWarning, InputError
-from rtbci.formats.stream_description import parse_description
 from rtbci.formats.summary import summarise, summary_lines
+from rtbci.stream_description import parse_description
 from tests.formats.writers import PATIENT, SAMPLES, Xdf, counts
 
 TRIALS = int(os.environ.get("RTBCI_DAMAGE_TRIALS", 40))

@@ -9,7 +9,9 @@ import pytest
 import rtbci
 from rtbci import DataWarning, InputError
 from rtbci.formats import recording as recordings
-from rtbci.formats import spool, stamps, table_samples
+from rtbci.formats import spool
+from rtbci.formats.tables import samples as table_samples
+from rtbci.formats.timing import stamps
 from tests.formats.writers import PATIENT, RATE, SAMPLES, counts
 
 
@@ -71,8 +73,8 @@ def test_memory_is_flat_over_ten_times_the_length(sample, tmp_path, monkeypatch)
     monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 8192)
     monkeypatch.setattr(stamps, "_STAMPS_AT_ONCE", 1000)
     monkeypatch.setattr(table_samples, "_CELLS_A_BLOCK", 1000)
-    monkeypatch.setattr("rtbci.formats.time_column._FIRST_STAMPS", 1000)
-    monkeypatch.setattr("rtbci.formats.variables._BLOCK_BYTES", 4096)
+    monkeypatch.setattr("rtbci.formats.timing.time_column._FIRST_STAMPS", 1000)
+    monkeypatch.setattr("rtbci.formats.arrays.variables._BLOCK_BYTES", 4096)
     monkeypatch.setattr("rtbci.formats.brainvision._ASCII_BYTES_AT_ONCE", 4096)
     rtbci.read(sample.made(tmp_path))  # so that imports are not counted
 

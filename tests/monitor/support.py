@@ -13,11 +13,11 @@ import pytest
 
 from rtbci.monitor.feed import TOPICS
 from rtbci.monitor.server import Server, listen_on, url_of
-from rtbci.outputs.messages import SignalMessage, StatusMessage
-from rtbci.outputs.publisher import Publisher
-from rtbci.outputs.subscriber import Subscriber
-from rtbci.sources.behaviour import FINGERS
+from rtbci.simulation.behaviour import FINGERS
 from rtbci.types import Frame
+from rtbci.wire.messages import SignalMessage, StatusMessage
+from rtbci.wire.publisher import Publisher
+from rtbci.wire.subscriber import Subscriber
 
 ANY_PORT = "tcp://127.0.0.1:*"
 

@@ -3,8 +3,8 @@
 import re
 
 from rtbci.monitor.scenes import Scene
-from rtbci.outputs.messages import EventMessage
-from rtbci.sources.behaviour import FINGERS
+from rtbci.simulation.behaviour import FINGERS
+from rtbci.wire.messages import EventMessage
 from tests.monitor.support import ScriptedService, serving, until
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -8,6 +8,7 @@ import aiohttp
 import psutil
 import pytest
 
+from rtbci.cli.page import announce
 from rtbci.monitor import feed
 from rtbci.monitor.launch import MonitorProcess
 from rtbci.monitor.scenes import Scene
@@ -116,7 +117,7 @@ def test_the_launched_process_relays_scenes_and_ends_with_its_block(service, cap
         await page.send_json({"action": "start", "id": scene["id"]})
 
     answers = []
-    with MonitorProcess(service.endpoint, answers.append) as process:
+    with MonitorProcess(service.endpoint, answers.append, announce) as process:
         process.show(Scene(kind="ready", title="Ready", id=7))
         as_page(until(lambda: process.url), answer_the_scene)
         assert until(lambda: answers)[0].id == 7

@@ -8,10 +8,10 @@ import numpy as np
 import pylsl
 
 from rtbci import Frame, Subscriber
-from rtbci.outputs.messages import TOPICS
-from rtbci.outputs.publisher import Publisher
 from rtbci.service.live import Service
-from tests.outputs.wire import ANY_PORT, until
+from rtbci.wire.messages import TOPICS
+from rtbci.wire.publisher import Publisher
+from tests.wire.support import ANY_PORT, until
 
 
 class Amplifier:

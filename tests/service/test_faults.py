@@ -8,11 +8,11 @@ import pylsl
 import pytest
 
 from rtbci import RunError
+from rtbci.lsl import acquisition as lsl_acquisition
 from rtbci.service import live
-from rtbci.service.taps import Tap
-from rtbci.sources import lsl_acquisition
-from tests.outputs.wire import until
+from rtbci.service.taps.tap import Tap
 from tests.service.live_rig import assert_safe, between
+from tests.wire.support import until
 
 
 def overwritten(value, columns=slice(None)):
@@ -274,8 +274,8 @@ def test_a_dead_thread_ends_the_run_and_says_so(
     run = start(markers="absent")
     run.feed(amplifier.switch_on(), mid_movement)
     victims = {
-        "acquisition": "rtbci.sources.ring.Ring.reserve",
-        "marker": "rtbci.sources.lsl_markers.MarkerReader._look",
+        "acquisition": "rtbci.lsl.ring.Ring.reserve",
+        "marker": "rtbci.lsl.markers.MarkerReader._look",
         "decoding": "rtbci.service.fanout.Fanout.tend",
     }
     monkeypatch.setattr(victims[thread], lambda *_: 1 / 0)

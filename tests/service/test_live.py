@@ -12,9 +12,9 @@ from numba.core import event
 
 import rtbci
 from rtbci import InputError, Pipeline
-from rtbci.formats.layout import Overrides
-from tests.outputs.wire import until
+from rtbci.layout import Overrides
 from tests.service.live_rig import Amplifier, Listener, decoded
+from tests.wire.support import until
 
 
 def test_live_frames_equal_replayed_frames(start, amplifier, replayed):
@@ -79,7 +79,7 @@ def test_a_first_stream_that_does_not_fit_ends_the_run(start, amplifier):
 
 
 def test_two_streams_of_one_name_are_refused(start, amplifier, session, monkeypatch):
-    monkeypatch.setattr("rtbci.sources.lsl_discovery._SETTLE_S", 1.2)
+    monkeypatch.setattr("rtbci.lsl.discovery._SETTLE_S", 1.2)
     amplifier.switch_on()
     twin = Amplifier(amplifier.name, session).switch_on()
     run = start()
@@ -88,7 +88,7 @@ def test_two_streams_of_one_name_are_refused(start, amplifier, session, monkeypa
 
 
 def test_waiting_says_what_is_visible(start, session, stream_name, monkeypatch):
-    monkeypatch.setattr("rtbci.sources.lsl_acquisition._ADVISE_AFTER_S", 0.0)
+    monkeypatch.setattr("rtbci.lsl.acquisition._ADVISE_AFTER_S", 0.0)
     other = Amplifier(f"\x01{stream_name}-other", session).switch_on()
     run = start()
     status = run.status(lambda status: f"{stream_name}-other" in status.detail, state="waiting")
@@ -122,7 +122,7 @@ def test_markers_become_events_even_before_any_signal(
 
 
 def test_an_absent_marker_stream_is_reported_and_holds_nothing_up(start, amplifier, monkeypatch):
-    monkeypatch.setattr("rtbci.sources.lsl_markers._ADVISE_AFTER_S", 0.0)
+    monkeypatch.setattr("rtbci.lsl.markers._ADVISE_AFTER_S", 0.0)
     run = start(markers=f"{amplifier.name}-cues")
     run.feed(amplifier.switch_on(), 0.5)
     status = run.status(lambda status: status.frames and status.problems)

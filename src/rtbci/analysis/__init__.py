@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rtbci.analysis.attenuation.result import AttenuationResult
     from rtbci.analysis.attenuation.study import analyze_attenuation
+    from rtbci.analysis.common.results import Result
     from rtbci.analysis.interactions.result import InteractionsResult
     from rtbci.analysis.interactions.study import analyze_interactions
     from rtbci.analysis.matched.bank import notch_bank, remove_templates
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from rtbci.analysis.potentials.denoising import DenoisingScore, denoise_trials, score_denoising
     from rtbci.analysis.potentials.result import PotentialsResult
     from rtbci.analysis.potentials.study import analyze_potentials
-    from rtbci.analysis.results import Result
     from rtbci.analysis.speed.result import SpeedResult
     from rtbci.analysis.speed.study import analyze_speed
 
@@ -46,7 +46,7 @@ _HOMES = {
     "InteractionsResult": "interactions.result",
     "MatchedResult": "matched.result",
     "PotentialsResult": "potentials.result",
-    "Result": "results",
+    "Result": "common.results",
     "SpeedResult": "speed.result",
     "analyze_attenuation": "attenuation.study",
     "analyze_interactions": "interactions.study",

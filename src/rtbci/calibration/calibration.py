@@ -8,27 +8,27 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from rtbci.calibration.collect import collect_signals
-from rtbci.calibration.evaluation import Evaluation
-from rtbci.calibration.figures import score
-from rtbci.calibration.fitting import fit_decoders
-from rtbci.calibration.limits import find_limits
-from rtbci.calibration.progress import Progress, Stage
-from rtbci.calibration.quality import Quality, check_pieces
-from rtbci.calibration.recipe import Recipe, checked
-from rtbci.calibration.settings import (
+from rtbci.calibration.data.collect import collect_signals
+from rtbci.calibration.data.quality import Quality, check_pieces
+from rtbci.calibration.data.settings import (
     BETA_RANGE,
     PEAK_RANGE,
     check_rate,
     choose_settings,
 )
-from rtbci.calibration.source import Source, choose_channels, marked_bad, sample_pieces
+from rtbci.calibration.data.source import Source, choose_channels, marked_bad, sample_pieces
+from rtbci.calibration.data.task import resolve_task, target_names
+from rtbci.calibration.data.truth import Truth, read_truth, resting_level
+from rtbci.calibration.evaluation import Evaluation
+from rtbci.calibration.fit.decoders import fit_decoders
+from rtbci.calibration.fit.guard import find_limits
+from rtbci.calibration.progress import Progress, Stage
+from rtbci.calibration.recipe import Recipe, checked
+from rtbci.calibration.scoring.figures import score
+from rtbci.calibration.scoring.scored import Fitted
+from rtbci.calibration.scoring.validation import cross_validate, split
 from rtbci.calibration.sufficiency import check_enough
-from rtbci.calibration.task import resolve_task, target_names
-from rtbci.calibration.truth import Truth, read_truth, resting_level
-from rtbci.calibration.validation import cross_validate, split
 from rtbci.decoders.bank import Decoders
-from rtbci.dsp.frontend import Signals
 from rtbci.dsp.spectra import Peak, find_peak
 from rtbci.errors import InputError
 from rtbci.formats import Recording
@@ -41,17 +41,12 @@ _MOST_PIECES, _MOST_VALUES = 120, 60_000_000  # of raw signal, for spectra and c
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Calibration(Evaluation):
+class Calibration(Fitted, Evaluation):
     """A model fitted on all the data. Its figures are cross-validated in time order."""
-
-    recipe: Recipe
-    quality: Quality
-    peak: Peak
-    signals: Signals
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""
-        from rtbci.calibration.report import calibration_report
+        from rtbci.calibration.report.page import calibration_report
 
         calibration_report(self).write(os.fspath(path))
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.calibration.collect import joined, stream_signals
-from rtbci.calibration.figures import Scores, score
+from rtbci.calibration.data.collect import joined, stream_signals
+from rtbci.calibration.data.source import Source
+from rtbci.calibration.data.task import target_names
+from rtbci.calibration.data.truth import UNKNOWN, Truth, read_truth
 from rtbci.calibration.progress import Progress, Stage
-from rtbci.calibration.source import Source
-from rtbci.calibration.task import target_names
-from rtbci.calibration.truth import UNKNOWN, Truth, read_truth
-from rtbci.decoders.bank import Bank, Outputs
+from rtbci.calibration.scoring.figures import score
+from rtbci.calibration.scoring.scored import Scored
+from rtbci.decoders.bank import Bank
 from rtbci.errors import InputError, warn
 from rtbci.formats import Recording
 from rtbci.model import Model
@@ -20,33 +21,12 @@ from rtbci.text import listing, printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
+class Evaluation(Scored):
     """Decoded frames held against the truth. `model`, the properties and methods are public."""
-
-    model: Model
-    scores: Scores
-    n_recordings: int
-    outputs: Outputs
-    truth: Truth
-
-    @property
-    def figures(self) -> dict[str, float | None]:
-        """By name, as `rtbci evaluate --json` prints them; None where the data cannot give one."""
-        return dict(self.scores.figures)
-
-    @property
-    def chance(self) -> dict[str, float | None]:
-        """For each decoder's main figure, the level that time-shifted labels reach."""
-        return dict(self.scores.chance)
-
-    @property
-    def at_chance(self) -> list[str]:
-        """Which of `switch`, `movement`, `speed` and `flexion` were no better than chance."""
-        return self.scores.at_chance
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page."""
-        from rtbci.calibration.report import evaluation_report
+        from rtbci.calibration.report.page import evaluation_report
 
         evaluation_report(self).write(os.fspath(path))
 

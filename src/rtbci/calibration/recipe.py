@@ -14,10 +14,10 @@ from rtbci.decoders.interactions import Interaction
 from rtbci.dsp.frontend import MAX_BANDS, Bands
 from rtbci.dsp.reference import Reference
 from rtbci.errors import InputError
-from rtbci.formats.text_files import read_text
 from rtbci.model.description import Labels, Name, PerChannel
 from rtbci.stages import Denoising, EpochStage, check_mains
 from rtbci.text import listing, printable, split_list
+from rtbci.text_files import read_text
 
 MAX_RECIPE_BYTES: Final = 1 << 20
 MAX_NESTING: Final = 16

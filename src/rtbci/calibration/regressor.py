@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from rtbci.calibration.fit_network import fit_regressor
+from rtbci.calibration.fit.network import fit_regressor
 from rtbci.decoders.network import Network
 from rtbci.errors import InputError
 from rtbci.types import Bools, Floats, Numbers

@@ -4,10 +4,10 @@ from typing import Final
 
 import numpy as np
 
+from rtbci.calibration.data.task import target_names
+from rtbci.calibration.data.truth import FITTING_SETTLE_S, Truth
 from rtbci.calibration.regressor import MIN_FRAMES
-from rtbci.calibration.task import target_names
-from rtbci.calibration.truth import FITTING_SETTLE_S, Truth
-from rtbci.calibration.validation import split
+from rtbci.calibration.scoring.validation import split
 from rtbci.errors import InputError, warn
 from rtbci.model import Task
 from rtbci.text import listing, printable

@@ -1,20 +1,17 @@
 """Calibration and evaluation in a terminal: progress, figures and verdicts."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress as Bars
 from rich.progress import TaskID
 
-from rtbci.calibration import Calibration, Evaluation, Recipe, calibrate
+from rtbci.calibration import Evaluation
 from rtbci.calibration.progress import Progress
-from rtbci.calibration.summary import chance_verdicts, model_facts, rows
+from rtbci.calibration.scoring.summary import chance_verdicts, rows
 from rtbci.errors import warn
-from rtbci.files import check_writable
-from rtbci.formats import Recording
 
 
 @contextmanager
@@ -45,30 +42,3 @@ def print_figures(result: Evaluation, heading: str) -> None:
         print(f"{figure:<{width}}  {value:>6}  {chance:>6}".rstrip(), flush=True)
     for verdict in chance_verdicts(result):
         warn(verdict)
-
-
-def calibrate_and_save(
-    recordings: Sequence[Recording],
-    recipe: Recipe,
-    out: Path,
-    report: Path | None = None,
-    figures: bool = True,
-) -> Calibration:
-    """Calibrate with progress, write the files, and print the `figures` unless told not to."""
-    for path in filter(None, (out, report)):
-        check_writable(path)
-    with progress_display() as progress:
-        result = calibrate(recordings, recipe, progress)
-        result.model.save(out)
-        if report:
-            progress("Drawing the report", 0)
-            result.write_report(report)
-    for name, fact in model_facts(result.model).items():
-        print(f"{name:<9} {fact}", file=sys.stderr)
-    if figures:
-        print_figures(result, "Cross-validated in time order")
-    else:
-        for verdict in chance_verdicts(result):
-            warn(verdict)
-    print(f"Wrote {out}" + (f" and {report}" if report else ""), file=sys.stderr)
-    return result

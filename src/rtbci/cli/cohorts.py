@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import typer
 
 from rtbci.cli.reading import Reader
-from rtbci.cohort import Member, Outcome, Work, run_cohort
 from rtbci.errors import InputError, RunError, warn
 from rtbci.files import check_writable
 from rtbci.text import listing, printable, split_list
+from rtbci.workflows.cohorts.running import Member, Outcome, Work, run_cohort
 
 Each = Annotated[
     bool, typer.Option("--each", help="Treat every recording on its own, as a cohort.")
@@ -94,7 +94,7 @@ def find_cohort(
     always: bool = False,
 ) -> Cohort | None:
     """The cohort that the arguments describe, or None if `files` are to be pooled."""
-    from rtbci.cli.members import find_members, is_collection
+    from rtbci.workflows.cohorts.members import find_members, is_collection
 
     if not (always or each or any(map(is_collection, files))):
         if only or scheduler:

@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from rtbci.dsp.kernel_cache import cache_folder
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -14,10 +16,16 @@ def kernel(function: F) -> F:
     numba compiles once per combination of argument types, so callers pass one dtype and layout.
     """
     options = {"nogil": True, "error_model": "numpy"}
+    folder = cache_folder(function.__module__)
+    if folder is None:
+        return cast(F, numba.njit(**options)(function))
+    # numba reads this setting when it decorates. Other libraries' kernels must not see it.
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable
-        return cast(F, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def inline(function: F) -> F:

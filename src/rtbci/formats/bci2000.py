@@ -12,13 +12,13 @@ from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
-from rtbci.formats import limits
-from rtbci.formats.layout import Channel
-from rtbci.formats.limits import DamagedError, number, whole_number
+from rtbci import limits
 from rtbci.formats.recording import spans
 from rtbci.formats.stored import Request, Stored, read_bytes
-from rtbci.formats.text_files import decode_field, opened
-from rtbci.formats.timeline import Timeline
+from rtbci.formats.timing.sample_clock import SampleClock
+from rtbci.layout import Channel
+from rtbci.limits import DamagedError, number, whole_number
+from rtbci.text_files import decode_field, opened
 from rtbci.types import MICROVOLTS, Event, Ints, Numbers
 
 _DTYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
@@ -81,7 +81,7 @@ def open_bci2000(request: Request) -> Stored:
     n_samples, rest = divmod(file.path.stat().st_size - file.header_bytes, file.row.itemsize)
     return Stored(
         "BCI2000",
-        Timeline(rate),
+        SampleClock(rate),
         n_samples,
         channels,
         lambda start, stop: file.rows(start, stop)["signal"] - offsets,

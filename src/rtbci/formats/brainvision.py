@@ -8,16 +8,16 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
+from rtbci import limits
 from rtbci.errors import InputError, warn
-from rtbci.formats import limits
-from rtbci.formats.layout import Channel
-from rtbci.formats.limits import DamagedError, number, whole_number
+from rtbci.formats.arrays.variables import stored_matrix
 from rtbci.formats.recording import Fetch
 from rtbci.formats.spool import Spool
 from rtbci.formats.stored import Request, Stored, read_bytes
-from rtbci.formats.text_files import opened, read_text, tidy
-from rtbci.formats.timeline import Timeline
-from rtbci.formats.variables import stored_matrix
+from rtbci.formats.timing.sample_clock import SampleClock
+from rtbci.layout import Channel
+from rtbci.limits import DamagedError, number, whole_number
+from rtbci.text_files import opened, read_text, tidy
 from rtbci.types import MICROVOLTS, Event
 
 _DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
@@ -48,7 +48,7 @@ def open_brainvision(request: Request) -> Stored:
     events = _read_markers(path, common.get("markerfile", ""), rate)
     breaks = {round(event.onset * rate) for event in events if event.label == _NEW_SEGMENT}
     starts = [0, *sorted(start for start in breaks if 0 < start < n_samples)]
-    timeline = Timeline.of_stretches(rate, starts, [start / rate for start in starts])
+    timeline = SampleClock.of_stretches(rate, starts, [start / rate for start in starts])
     positions = [_position(header["coordinates"].get(f"ch{i + 1}", "")) for i in range(count)]
     return Stored(
         "BrainVision", timeline, n_samples, channels, fetch, events, cut_off, positions=positions

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbci.formats.limits import MAX_EVENTS, DamagedError
 from rtbci.formats.recording import Fetch, spans
+from rtbci.limits import MAX_EVENTS, DamagedError
 from rtbci.types import Event, Numbers
 
 # What an array or a column of codes is called, as `tables.column_key` spells it.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rtbci.errors import InputError
 from rtbci.formats.stored import Request, Stored
-from rtbci.formats.text_files import opened
+from rtbci.text_files import opened
 
 _BY_START = {
     b"\xffBIOSEMI": "edf",
@@ -26,6 +26,12 @@ _BY_SUFFIX = {
     ".nwb": "nwb",
     **dict.fromkeys((".mat", ".npz", ".npy"), "arrays"),
 }
+_IN_FOLDERS = {
+    "arrays": "arrays.reader",
+    "blackrock": "blackrock.reader",
+    "signal_table": "tables.reader",
+    "xdf": "xdf.reader",
+}
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
 
 RECORDING_SUFFIXES = frozenset(_BY_SUFFIX)
@@ -33,8 +39,9 @@ RECORDING_SUFFIXES = frozenset(_BY_SUFFIX)
 
 def find_opener(path: Path) -> Callable[[Request], Stored]:
     """The function that opens `path`. Only that format's module is imported."""
-    module = _module(path)
-    return getattr(import_module(f"rtbci.formats.{module}"), f"open_{module}")
+    name = _module(path)
+    module = import_module(f"rtbci.formats.{_IN_FOLDERS.get(name, name)}")
+    return getattr(module, f"open_{name}")
 
 
 def _module(path: Path) -> str:

@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
+from rtbci import limits
 from rtbci.channels import microvolts_per
 from rtbci.errors import InputError, warn
-from rtbci.formats import limits
 from rtbci.formats.codes import code_label, stretches
-from rtbci.formats.layout import Channel, neural_flags, unit_handed_on
-from rtbci.formats.limits import DamagedError, number, whole_number
 from rtbci.formats.recording import Targets
-from rtbci.formats.resample import resampled
 from rtbci.formats.stored import Request, Stored, read_bytes
-from rtbci.formats.text_files import decode_field, opened
-from rtbci.formats.timeline import Timeline
+from rtbci.formats.timing.resample import resampled
+from rtbci.formats.timing.sample_clock import SampleClock
+from rtbci.layout import Channel, neural_flags, unit_handed_on
+from rtbci.limits import DamagedError, number, whole_number
+from rtbci.text_files import decode_field, opened
 from rtbci.types import Event, Floats, Numbers
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -190,7 +190,7 @@ def _choose_group(request: Request, file: _File, groups: dict[int, list[_Signal]
     )
 
 
-def _read_annotations(file: _File, per_record: int) -> tuple[Timeline, list[Event]]:
+def _read_annotations(file: _File, per_record: int) -> tuple[SampleClock, list[Event]]:
     """The first annotation of each record gives the record's time; the others are events."""
     rate = limits.check_rate(per_record / file.record_s)
     starts, times, notes = [0], [0.0], []
@@ -208,7 +208,7 @@ def _read_annotations(file: _File, per_record: int) -> tuple[Timeline, list[Even
                 elif file.discontinuous and abs(late) > max(0.5 / rate, 1e-4):
                     starts.append(record * per_record)
                     times.append(max(time, times[-1]))
-    timeline = Timeline.of_stretches(rate, starts, times)
+    timeline = SampleClock.of_stretches(rate, starts, times)
     return timeline, [timeline.event(*note) for note in notes]
 
 
@@ -249,7 +249,7 @@ def _targets(file: _File, signals: list[_Signal], per_record: int) -> Targets:
     def scaled(start: int, stop: int) -> Floats:
         return file.samples(signals, start, stop) * gains
 
-    timelines = Timeline(own / file.record_s), Timeline(per_record / file.record_s)
+    timelines = SampleClock(own / file.record_s), SampleClock(per_record / file.record_s)
     fetch = resampled(scaled, file.n_records * own, *timelines)
     units = [unit_handed_on(signal.channel.unit) for signal in signals]
     return Targets([signal.channel.label for signal in signals], units, fetch)

@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from rtbci import limits
 from rtbci.channels import microvolts_per
-from rtbci.formats import hdf5, limits
-from rtbci.formats.layout import Channel, target_names, unit_handed_on
-from rtbci.formats.limits import DamagedError
+from rtbci.formats.arrays import hdf5
+from rtbci.formats.arrays.variables import Matrix
 from rtbci.formats.recording import Targets
-from rtbci.formats.resample import resampled, resampled_by_stamps
 from rtbci.formats.stored import Request, Stored
-from rtbci.formats.time_column import TimeColumn, find_timeline
-from rtbci.formats.timeline import Timeline
-from rtbci.formats.variables import Matrix
+from rtbci.formats.timing.resample import resampled, resampled_by_stamps
+from rtbci.formats.timing.sample_clock import SampleClock
+from rtbci.formats.timing.time_column import TimeColumn, find_timeline
+from rtbci.layout import Channel, target_names, unit_handed_on
+from rtbci.limits import DamagedError
 from rtbci.text import listing
 from rtbci.types import Numbers
 
@@ -46,9 +47,9 @@ class _Series:
     def name(self) -> str:
         return self.path.rpartition("/")[2]
 
-    def timeline(self, request: Request) -> Timeline:
+    def timeline(self, request: Request) -> SampleClock:
         if self.stamps is None:
-            return Timeline(limits.check_rate(self.rate), times=(self.start,))
+            return SampleClock(limits.check_rate(self.rate), times=(self.start,))
         if self.stamps.shape != (self.data.shape[0], 1):
             raise DamagedError("a series does not have one time stamp for each sample")
         return find_timeline(request, None, TimeColumn(self.stamps.fetch, *self.stamps.shape, "s"))
@@ -179,14 +180,16 @@ def _is_target(series: _Series) -> bool:
     return series.stamps.shape == (n_samples, 1)
 
 
-def _targets(series: _Series, timeline: Timeline) -> Targets:
+def _targets(series: _Series, timeline: SampleClock) -> Targets:
     n_samples, count = series.data.shape
 
     def scaled(start: int, stop: int) -> Numbers:
         return series.fetch(start, stop) * (microvolts_per(series.unit) or 1.0)
 
     if series.stamps is None:
-        fetch = resampled(scaled, n_samples, Timeline(series.rate, times=(series.start,)), timeline)
+        fetch = resampled(
+            scaled, n_samples, SampleClock(series.rate, times=(series.start,)), timeline
+        )
     else:
         fetch = resampled_by_stamps(scaled, series.stamps.fetch, n_samples, timeline)
     units = [unit_handed_on(series.unit)] * count

@@ -11,16 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
+from rtbci import limits
 from rtbci.errors import InputError, warn
-from rtbci.formats import bids, limits
 from rtbci.formats.detect import find_opener
-from rtbci.formats.event_table import read_events
-from rtbci.formats.layout import Overrides, describe
-from rtbci.formats.limits import DamagedError
 from rtbci.formats.plausibility import check_scale
 from rtbci.formats.recording import Fetch, Recording
+from rtbci.formats.sidecars import bids
+from rtbci.formats.sidecars.event_table import read_events
 from rtbci.formats.stored import Request, Stored
-from rtbci.formats.text_files import tidy
+from rtbci.layout import Overrides, describe
+from rtbci.limits import DamagedError
+from rtbci.text_files import tidy
 from rtbci.types import Event, Floats, Numbers
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtbci.errors import RunError
-from rtbci.formats.limits import DamagedError
+from rtbci.limits import DamagedError
 from rtbci.types import Floats, Numbers
 
 _IN_MEMORY_BYTES = 1 << 20

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 from rtbci.channels import channel_key
 from rtbci.errors import InputError
-from rtbci.formats.layout import Channel, Overrides
-from rtbci.formats.limits import DamagedError
 from rtbci.formats.recording import Fetch, Targets
-from rtbci.formats.text_files import opened
-from rtbci.formats.timeline import Timeline
+from rtbci.formats.timing.sample_clock import SampleClock
+from rtbci.layout import Channel, Overrides
+from rtbci.limits import DamagedError
 from rtbci.text import listing, printable
+from rtbci.text_files import opened
 from rtbci.types import Event
 
 T = TypeVar("T")
@@ -56,7 +56,7 @@ class Stored:
     """A signal as its file holds it: not yet named, scaled or checked."""
 
     format: str
-    timeline: Timeline
+    timeline: SampleClock
     n_samples: int
     channels: list[Channel]
     fetch: Fetch  # stored values, less any offset

@@ -1,1 +1,1 @@
-"""The monitor page, and the two sessions built around it: the demo and cued training."""
+"""The monitor page and its server. It needs the wire and nothing else."""

@@ -14,7 +14,7 @@ import msgspec
 from rtbci.monitor.feed import TOPICS
 from rtbci.monitor.scenes import Answer, Scene
 from rtbci.monitor.server import Server, listen_on, url_of
-from rtbci.outputs.subscriber import Subscriber
+from rtbci.wire.subscriber import Subscriber
 
 
 def _tell(line: bytes) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import msgspec
 
 from rtbci.errors import RunError
-from rtbci.outputs.subscriber import Quiet, Received, Subscriber
+from rtbci.wire.subscriber import Quiet, Received, Subscriber
 
 TOPICS = ("frame", "event", "status", "signal")
 _HELD = 1000  # a little more than the ten seconds that the page shows

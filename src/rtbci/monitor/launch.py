@@ -1,10 +1,8 @@
 """Starting the page in a process of its own, beside a command that decodes."""
 
-import os
 import subprocess
 import sys
 import threading
-import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
@@ -17,27 +15,22 @@ from rtbci.monitor.scenes import Answer, Scene
 _EXIT_S = 0.6
 
 
-def announce(url: str, *, browser: bool = True) -> None:
-    """Say where the page is, and open it if a person is at this machine's own screen."""
-    sys.stderr.write(f"Monitor: {url}\n")
-    sys.stderr.flush()
-    # With no desktop, `webbrowser` would start a text browser in this very terminal.
-    desktop = sys.platform in ("win32", "darwin") or any(
-        os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY")
-    )
-    if browser and desktop and sys.stderr.isatty():
-        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-
-
 class MonitorProcess:
     """Serves the page for `endpoint` until `close`, or until this process dies. Never blocks.
 
-    `on_answer` is called, on another thread, with what the page says about a scene.
+    `on_answer` is called, on another thread, with what the page says about a scene, and
+    `on_served` with the page's address.
     """
 
-    def __init__(self, endpoint: str, on_answer: Callable[[Answer], None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        endpoint: str,
+        on_answer: Callable[[Answer], None] = lambda _: None,
+        on_served: Callable[[str], None] = lambda _: None,
+    ) -> None:
         self.url: str | None = None  # known once the page is served
         self._on_answer = on_answer
+        self._on_served = on_served
         self._closing = False
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "rtbci.monitor", endpoint],
@@ -84,7 +77,7 @@ class MonitorProcess:
         with self._process.stdout as lines:
             if url := lines.readline().decode().strip():
                 self.url = url
-                announce(url)
+                self._on_served(url)
             for line in lines:
                 self._on_answer(msgspec.json.decode(line, type=Answer))
         if not self._closing:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtbci.sources.lsl_inlet import LiveStream
+from rtbci.lsl.inlet import LiveStream
 from rtbci.types import Numbers
 
 if TYPE_CHECKING:

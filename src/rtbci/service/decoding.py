@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 from rtbci.decoders.movements import MovementTracker, Offset, Onset
 from rtbci.model import Model
-from rtbci.outputs.messages import EventMessage, SignalMessage, StatusMessage
 from rtbci.pipeline import Pipeline
 from rtbci.service.fanout import Fanout
 from rtbci.service.signal_feed import SignalFeed
 from rtbci.types import Block, Frame
+from rtbci.wire.messages import EventMessage, SignalMessage, StatusMessage
 
 _SIGNAL_S = 0.035  # every second frame
 _PATIENCE_S = 1.5  # of invalid frames: longer than the warm-up
 
 
-class Decoder:
+class Decoding:
     """Runs a model's pipeline, and counts what it does in `counts`. Warm once it is made."""
 
     def __init__(self, model: Model, fanout: Fanout, counts: StatusMessage) -> None:

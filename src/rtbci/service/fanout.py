@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 
-from rtbci.outputs.messages import EventMessage, Message, State, StatusMessage
-from rtbci.outputs.publisher import Publisher
-from rtbci.service.taps import Tap, close_taps
+from rtbci.service.taps.tap import Tap, close_taps
+from rtbci.wire.messages import EventMessage, Message, State, StatusMessage
+from rtbci.wire.publisher import Publisher
 
 HEARTBEAT_S = 0.5
 

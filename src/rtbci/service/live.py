@@ -15,22 +15,22 @@ import msgspec
 
 from rtbci.channels import find_channels
 from rtbci.errors import InputError, RunError
-from rtbci.formats.layout import Overrides
-from rtbci.outputs.messages import EventMessage, State, StatusMessage
-from rtbci.outputs.publisher import Publisher
+from rtbci.layout import Overrides
+from rtbci.lsl.acquisition import Acquisition, Arrival, Chunk, Silence
+from rtbci.lsl.discovery import local_clock
+from rtbci.lsl.inlet import LiveStream
+from rtbci.lsl.markers import Marker, MarkerReader
 from rtbci.service.adapter import Adapter
 from rtbci.service.fanout import Fanout
-from rtbci.service.taps import Tap
-from rtbci.sources.lsl_acquisition import Acquisition, Arrival, Chunk, Silence
-from rtbci.sources.lsl_discovery import local_clock
-from rtbci.sources.lsl_inlet import LiveStream
-from rtbci.sources.lsl_markers import Marker, MarkerReader
+from rtbci.service.taps.tap import Tap
 from rtbci.text import listing, printable
 from rtbci.types import Block, Frame
+from rtbci.wire.messages import EventMessage, State, StatusMessage
+from rtbci.wire.publisher import Publisher
 
 if TYPE_CHECKING:
     from rtbci.model import Model
-    from rtbci.service.decoding import Decoder
+    from rtbci.service.decoding import Decoding
 
 STALE_S = 0.25  # frames of older signal are invalid
 CATCH_UP_S = 1.0  # signal that has waited this long is skipped, with all that waits behind it
@@ -65,11 +65,11 @@ class Service:
         self._markers = MarkerReader(markers, lambda: put(None), self._halt) if markers else None
         self._counts = StatusMessage(state="waiting", stream=stream)
         self._fanout = Fanout(publisher, taps, self._report)
-        self._decoder: Decoder | None = None
+        self._decoder: Decoding | None = None
         if model is not None:
             from rtbci.service import decoding  # numba, which a recorder can do without
 
-            self._decoder = decoding.Decoder(model, self._fanout, self._counts)
+            self._decoder = decoding.Decoding(model, self._fanout, self._counts)
         self._stream: LiveStream | None = None
         self._adapter: Adapter | None = None
         self._taken = 0  # samples out of the ring

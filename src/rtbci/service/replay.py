@@ -9,12 +9,12 @@ import numpy as np
 
 from rtbci.formats.recording import Recording
 from rtbci.model import Model
-from rtbci.outputs.messages import TOPICS, EventMessage, State, StatusMessage
-from rtbci.outputs.publisher import Publisher
-from rtbci.service.decoding import Decoder
+from rtbci.service.decoding import Decoding
 from rtbci.service.fanout import Fanout
-from rtbci.service.taps import Tap
+from rtbci.service.taps.tap import Tap
 from rtbci.types import Block, Frame
+from rtbci.wire.messages import TOPICS, EventMessage, State, StatusMessage
+from rtbci.wire.publisher import Publisher
 
 _TEND_S = 0.02
 _JOINING_S = 0.25  # a subscriber asks for its topics one by one
@@ -34,7 +34,7 @@ class Replay:
         self._binding = model.bind(recording.info)
         self._counts = StatusMessage(state="waiting", stream=recording.info.name)
         self._fanout = Fanout(publisher, taps, self.status)
-        self._decoder = Decoder(model, self._fanout, self._counts)
+        self._decoder = Decoding(model, self._fanout, self._counts)
         self._events = deque(sorted(recording.events, key=lambda event: event.onset))
 
     def status(self) -> StatusMessage:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtbci.outputs.messages import SignalMessage
 from rtbci.types import Block, Floats
+from rtbci.wire.messages import SignalMessage
 
 _TRACES = 8
 _TRACE_RATE = 250.0

@@ -1,1 +1,1 @@
-"""Where live signal comes from: LSL, file playback and the simulator."""
+"""A released import path. The code is in `rtbci.simulation`."""

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from rtbci.analysis.electrodes import read_rows
+from rtbci.analysis.common.electrodes import read_rows
 from rtbci.channels import select_channels
 from rtbci.errors import InputError
-from rtbci.reporting.layout import Layout
+from rtbci.reporting.positions import Layout
 from rtbci.text import listing
 from rtbci.types import Floats
 

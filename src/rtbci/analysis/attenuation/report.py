@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from rtbci.analysis.attenuation.result import AttenuationResult, ChannelAttenuation
+from rtbci.analysis.attenuation.findings import AttenuationFindings, ChannelAttenuation
 from rtbci.analysis.attenuation.sigmoid import AFTER, BEFORE, FITTED, Sigmoid, within
-from rtbci.analysis.statistics import Comparison, describe_p
+from rtbci.analysis.common.statistics import Comparison, describe_p
 from rtbci.reporting import Report, draw_map
 from rtbci.text import listing, printable
 
 
-def build(result: AttenuationResult) -> Report:
+def build(result: AttenuationFindings) -> Report:
     """Spectrum, fits, maps and group tests."""
     figures = result.summary()
     report = Report(
@@ -55,7 +55,7 @@ def build(result: AttenuationResult) -> Report:
     return report
 
 
-def _draw_spectrum(axes: Axes, result: AttenuationResult) -> None:
+def _draw_spectrum(axes: Axes, result: AttenuationFindings) -> None:
     hz = result.spectrum.hz
     shown = within(hz, (3, max(45, result.band_hz[1] + 10)))
     axes.plot(hz[shown], result.spectrum.db[shown], label="mean of electrodes")
@@ -65,7 +65,7 @@ def _draw_spectrum(axes: Axes, result: AttenuationResult) -> None:
     axes.legend()
 
 
-def _draw_amplitudes(axes: Axes, result: AttenuationResult) -> None:
+def _draw_amplitudes(axes: Axes, result: AttenuationFindings) -> None:
     change = 100 * (result.amplitude / result.column("high") - 1)
     count, times = len(result.channels), 1000 * result.times
     extent = (times[0], times[-1], count - 0.5, -0.5)
@@ -78,7 +78,7 @@ def _draw_amplitudes(axes: Axes, result: AttenuationResult) -> None:
     axes.figure.colorbar(image, ax=axes, label="change in amplitude (%)")
 
 
-def _add_fits(report: Report, result: AttenuationResult) -> None:
+def _add_fits(report: Report, result: AttenuationFindings) -> None:
     report.section("Sigmoid fits")
     fitted = sorted((c for c in result.channels if not c.flag), key=lambda c: -c.r2)
     examples = {"best": fitted[0], "median": fitted[len(fitted) // 2], "worst": fitted[-1]}
@@ -99,7 +99,7 @@ def _add_fits(report: Report, result: AttenuationResult) -> None:
         draw_map(right, layout, result.column("r2"), "R² of the fit", limits=(0, 1), names=True)
 
 
-def _draw_fit(axes: Axes, result: AttenuationResult, fit: ChannelAttenuation, rank: str) -> None:
+def _draw_fit(axes: Axes, result: AttenuationFindings, fit: ChannelAttenuation, rank: str) -> None:
     curve = Sigmoid(fit.high, fit.low, fit.rate_per_s, fit.bam_ms / 1000)
     times = result.times[within(result.times, FITTED)]
     column = result.layout.names.index(fit.name)
@@ -112,7 +112,7 @@ def _draw_fit(axes: Axes, result: AttenuationResult, fit: ChannelAttenuation, ra
     axes.set(xlabel="time from the cue (ms)", title=title)
 
 
-def _add_groups(report: Report, result: AttenuationResult) -> None:
+def _add_groups(report: Report, result: AttenuationFindings) -> None:
     if not result.groups:
         return
     report.section(
@@ -138,7 +138,7 @@ def _add_groups(report: Report, result: AttenuationResult) -> None:
     _add_test(report, "Stimulation thresholds", result.threshold_test)
 
 
-def _draw_groups(axes: Axes, result: AttenuationResult, field: str, label: str) -> None:
+def _draw_groups(axes: Axes, result: AttenuationFindings, field: str, label: str) -> None:
     for at, group in enumerate(result.groups):
         values = result.column(field)[[c.group == group.name for c in result.channels]]
         values = values[np.isfinite(values)]
@@ -151,7 +151,7 @@ def _draw_groups(axes: Axes, result: AttenuationResult, field: str, label: str) 
     axes.set(ylabel=label)
 
 
-def _draw_territories(axes: Axes, result: AttenuationResult) -> None:
+def _draw_territories(axes: Axes, result: AttenuationFindings) -> None:
     territories = result.territories
     assert territories
     for at, group in enumerate(result.groups):

@@ -7,20 +7,20 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from rtbci.analysis import statistics
-from rtbci.analysis.attenuation.groups import Territories, assign_groups, fit_territories
-from rtbci.analysis.attenuation.result import (
-    AttenuationResult,
+from rtbci.analysis.attenuation.findings import (
     ChannelAttenuation,
     GroupAttenuation,
 )
+from rtbci.analysis.attenuation.groups import Territories, assign_groups, fit_territories
+from rtbci.analysis.attenuation.result import AttenuationResult
 from rtbci.analysis.attenuation.sigmoid import AFTER, BEFORE, Sigmoid, fit_sigmoid, within
-from rtbci.analysis.electrodes import locate
-from rtbci.analysis.epoching import cut_epochs, find_events, require_trials
-from rtbci.analysis.signals import Reference, Signals, as_list, as_names, load_signals
-from rtbci.analysis.spectra import mean_spectrum
-from rtbci.analysis.trial_list import time_to_next
-from rtbci.analysis.zero_phase import analytic, butterworth, zero_phase
+from rtbci.analysis.common import statistics
+from rtbci.analysis.common.electrodes import locate
+from rtbci.analysis.common.epoching import cut_epochs, find_events, require_trials
+from rtbci.analysis.common.signals import PooledSignals, Reference, as_list, as_names, load_signals
+from rtbci.analysis.common.spectra import mean_spectrum
+from rtbci.analysis.common.trial_list import time_to_next
+from rtbci.analysis.common.zero_phase import analytic, butterworth, zero_phase
 from rtbci.dsp.spectra import find_peak
 from rtbci.errors import InputError
 from rtbci.formats import Recording
@@ -141,7 +141,7 @@ def _drop_slowest(
 
 
 def _beta_trials(
-    signals: Signals, onsets: list[Floats], band: tuple[float, float]
+    signals: PooledSignals, onsets: list[Floats], band: tuple[float, float]
 ) -> tuple[Floats, Floats]:
     """Times, and the Hilbert amplitude as `(trials, times, channels)`."""
     sos, trials = butterworth(signals.rate, *band), []
@@ -153,7 +153,11 @@ def _beta_trials(
 
 
 def _fit_channels(
-    signals: Signals, times: Floats, trials: Floats, groups: list[str | None], thresholds: Floats
+    signals: PooledSignals,
+    times: Floats,
+    trials: Floats,
+    groups: list[str | None],
+    thresholds: Floats,
 ) -> list[ChannelAttenuation]:
     # A mean of noise often looks like a sigmoid, so the fall must also hold over single trials.
     before, after = (trials[:, within(times, side)].mean(axis=1) for side in (BEFORE, AFTER))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
+from rtbci.analysis.common.signals import PooledSignals, Signal
 from rtbci.analysis.interactions.trials import EPOCH_SECONDS, Trial
-from rtbci.analysis.signals import Signal, Signals
 from rtbci.types import Floats, Ints, Numbers
 
 TOP_HZ = 200
@@ -27,7 +27,7 @@ def frequencies(rate: float, mains_hz: float) -> Ints:
     return hz[np.abs(hz - harmonics) > _MAINS_REACH_HZ]
 
 
-def epoch_spectra(signals: Signals, trial: Trial, hz: Ints) -> Floats:
+def epoch_spectra(signals: PooledSignals, trial: Trial, hz: Ints) -> Floats:
     """Power density of the trial's epochs, as `(epochs, channels, frequencies)`."""
     data, size = signals.parts[trial.part].data, round(EPOCH_SECONDS * signals.rate)
     epochs = np.array([data[start : start + size].T for start in trial.epochs])
@@ -98,7 +98,7 @@ def _with_margins(part: Signal, trial: Trial, reach: int) -> Floats:
 
 
 def broadband(
-    signals: Signals,
+    signals: PooledSignals,
     trials: Sequence[Trial],
     hz: Ints,
     step: int,

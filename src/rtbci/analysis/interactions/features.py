@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtbci.analysis.common.signals import PooledSignals
+from rtbci.analysis.common.statistics import signed_r2
+from rtbci.analysis.common.zero_phase import analytic, butterworth, zero_phase
 from rtbci.analysis.interactions.trials import Trial
-from rtbci.analysis.signals import Signals
-from rtbci.analysis.statistics import signed_r2
-from rtbci.analysis.zero_phase import analytic, butterworth, zero_phase
 from rtbci.types import Floats, Ints, Numbers
 
 _BETA_ORDER = 3
@@ -18,7 +18,11 @@ class Beta:
     """The beta rhythm in each trial. Nothing in it is fitted."""
 
     def __init__(
-        self, signals: Signals, trials: Sequence[Trial], band_hz: tuple[float, float], step: int
+        self,
+        signals: PooledSignals,
+        trials: Sequence[Trial],
+        band_hz: tuple[float, float],
+        step: int,
     ) -> None:
         sos = butterworth(signals.rate, *band_hz, order=_BETA_ORDER)
         waves = []

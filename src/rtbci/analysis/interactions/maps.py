@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
-from rtbci.analysis import statistics
+from rtbci.analysis.common import statistics
 from rtbci.analysis.interactions.features import Beta, Broadband, finger_r2, project
-from rtbci.analysis.interactions.result import Overlap
+from rtbci.analysis.interactions.findings import Overlap
 from rtbci.types import Bools, Floats, Ints
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from rtbci.analysis.interactions.result import MAPS, TITLES, InteractionsResult, Overlap
-from rtbci.analysis.statistics import ALPHA
+from rtbci.analysis.common.statistics import ALPHA
+from rtbci.analysis.interactions.findings import MAPS, TITLES, InteractionsFindings, Overlap
 from rtbci.reporting import Report, draw_confusion, draw_map, draw_maps
 from rtbci.text import listing, printable
 
@@ -17,7 +17,7 @@ _CAPTIONS = {
 }
 
 
-def build(result: InteractionsResult) -> Report:
+def build(result: InteractionsFindings) -> Report:
     """Confusion matrices, the seed's signals, maps and their overlap."""
     report = Report(
         "Amplitudes and interactions",
@@ -49,7 +49,7 @@ def build(result: InteractionsResult) -> Report:
     return report
 
 
-def _add_classification(report: Report, result: InteractionsResult) -> None:
+def _add_classification(report: Report, result: InteractionsFindings) -> None:
     sizes = listing(f"{n} {name}" for name, n in zip(result.classes, result.n_trials, strict=True))
     report.section("Classification", f"{result.n_folds} folds. Trials: {sizes}.")
     caption = "Confusion matrices of held-out trials, as a percentage of each true class."
@@ -73,7 +73,7 @@ def _add_classification(report: Report, result: InteractionsResult) -> None:
     )
 
 
-def _draw_accuracies(axes: Axes, result: InteractionsResult) -> None:
+def _draw_accuracies(axes: Axes, result: InteractionsFindings) -> None:
     at, found = np.arange(len(result.classification)), result.classification.values()
     for shift, label, chance, scores in (
         (-0.2, "rest or movement", 0.5, [c.rest_or_movement for c in found]),
@@ -87,7 +87,7 @@ def _draw_accuracies(axes: Axes, result: InteractionsResult) -> None:
     axes.legend(loc="upper right", borderaxespad=0)
 
 
-def _add_seed(report: Report, result: InteractionsResult) -> None:
+def _add_seed(report: Report, result: InteractionsFindings) -> None:
     report.section("Seed electrode")
     detail = result.detail
     hz = np.arange(detail.hz[0], detail.hz[-1] + 1)
@@ -115,7 +115,7 @@ def _add_seed(report: Report, result: InteractionsResult) -> None:
         right.set(aspect="equal", xlabel="real part", ylabel="imaginary part")
 
 
-def _add_maps(report: Report, result: InteractionsResult) -> None:
+def _add_maps(report: Report, result: InteractionsFindings) -> None:
     report.section(
         "Maps",
         "Signed r² of each movement against rest: red is higher in movement. "
@@ -155,7 +155,7 @@ def _draw_overlaps(axes: Axes, kind: str, fingers: list[str], overlaps: list[Ove
     axes.spines[:].set_visible(False)
 
 
-def _add_delays(report: Report, result: InteractionsResult) -> None:
+def _add_delays(report: Report, result: InteractionsFindings) -> None:
     report.section("Delayed correlation")
     detail, delays = result.detail, np.array([channel.delay_ms for channel in result.channels])
     with report.figure(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rtbci.analysis.common.statistics import monte_carlo_p
 from rtbci.analysis.interactions.classifier import FEATURE_SETS, Design, cross_validate
-from rtbci.analysis.interactions.result import TITLES, Classification, Score
-from rtbci.analysis.statistics import monte_carlo_p
+from rtbci.analysis.interactions.findings import TITLES, Classification, Score
 from rtbci.types import Bools, Floats, Ints
 
 

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.analysis.electrodes import locate
+from rtbci.analysis.common.electrodes import locate
+from rtbci.analysis.common.signals import PooledSignals, Reference, as_list, as_names, load_signals
+from rtbci.analysis.common.spectra import mean_spectrum
 from rtbci.analysis.interactions import broadband, classifier, maps
 from rtbci.analysis.interactions.features import Beta, Broadband, seed_electrodes
-from rtbci.analysis.interactions.result import (
+from rtbci.analysis.interactions.findings import (
     ChannelInteractions,
     Detail,
-    InteractionsResult,
 )
+from rtbci.analysis.interactions.result import InteractionsResult
 from rtbci.analysis.interactions.scoring import classify
 from rtbci.analysis.interactions.trials import Trial, assign_folds, choose_seed_class, find_trials
-from rtbci.analysis.signals import Reference, Signals, as_list, as_names, load_signals
-from rtbci.analysis.spectra import mean_spectrum
 from rtbci.dsp.spectra import find_mains
 from rtbci.errors import InputError
 from rtbci.formats import Recording
@@ -161,7 +161,12 @@ def _check_settings(
 
 
 def _fit_broadbands(
-    signals: Signals, trials: list[Trial], spectra: list[Floats], hz: Ints, step: int, folds: Ints
+    signals: PooledSignals,
+    trials: list[Trial],
+    spectra: list[Floats],
+    hz: Ints,
+    step: int,
+    folds: Ints,
 ) -> tuple[list[Broadband], Floats]:
     """Broadband fitted without each fold, and last on all trials; and that last component."""
     trainings = folds != np.arange(folds.max() + 2)[:, None]
@@ -173,7 +178,7 @@ def _fit_broadbands(
 
 
 def _describe_channels(
-    signals: Signals, move: list[str], signed: dict[str, Floats], delays_ms: Floats
+    signals: PooledSignals, move: list[str], signed: dict[str, Floats], delays_ms: Floats
 ) -> list[ChannelInteractions]:
     wide = {kind: signals.spread(values).T.tolist() for kind, values in signed.items()}
     return [

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
-from rtbci.analysis.epoching import EventBlock, are_whole, find_blocks, require_trials
-from rtbci.analysis.signals import Signals, read_channels
+from rtbci.analysis.common.epoching import EventBlock, are_whole, find_blocks, require_trials
+from rtbci.analysis.common.signals import PooledSignals, read_channels
 from rtbci.errors import InputError
 from rtbci.formats import Recording
 from rtbci.text import listing, printable
@@ -33,7 +33,7 @@ class Trial:
 
 def find_trials(
     recordings: list[Recording],
-    signals: Signals,
+    signals: PooledSignals,
     move: Sequence[str],
     rest: Sequence[str],
     gloves: Sequence[str],

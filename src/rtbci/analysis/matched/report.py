@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from rtbci.analysis.matched.bank import BETA_HZ, INTERVALS, decibels
-from rtbci.analysis.matched.result import HEADLINES, NO_RESPONSE, Direction, MatchedResult
+from rtbci.analysis.matched.findings import HEADLINES, NO_RESPONSE, Direction, MatchedFindings
 from rtbci.reporting import Report, draw_map
 from rtbci.text import listing, printable
 
@@ -18,7 +18,7 @@ _HEADINGS = (
 )  # fmt: skip
 
 
-def build(result: MatchedResult) -> Report:
+def build(result: MatchedFindings) -> Report:
     """Templates, residuals, spectra, extrema and phases."""
     figures = result.summary()
     report = Report(
@@ -55,7 +55,7 @@ def build(result: MatchedResult) -> Report:
     return report
 
 
-def _add_bank(report: Report, result: MatchedResult, column: int) -> None:
+def _add_bank(report: Report, result: MatchedFindings, column: int) -> None:
     direction = max(result.directions, key=lambda d: np.nan_to_num(d.strength[column]))
     cleaned = direction.cleaned
     report.section(f"The filter bank on {result.focus}")
@@ -85,7 +85,7 @@ def _add_bank(report: Report, result: MatchedResult, column: int) -> None:
     )
 
 
-def _add_residuals(report: Report, result: MatchedResult, column: int) -> None:
+def _add_residuals(report: Report, result: MatchedFindings, column: int) -> None:
     report.section(f"Directions on {result.focus}")
     shown = result.directions[:_MOST_PANELS]
     columns = min(4, len(shown))
@@ -120,7 +120,7 @@ def _add_residuals(report: Report, result: MatchedResult, column: int) -> None:
     )
 
 
-def _draw_residual(axes: Axes, result: MatchedResult, direction: Direction, column: int) -> None:
+def _draw_residual(axes: Axes, result: MatchedFindings, direction: Direction, column: int) -> None:
     times, measures = 1000 * result.times, direction.measures
     axes.plot(times, direction.cleaned.intervals[-1][column], "C7", linewidth=0.8)
     axes.plot(times, direction.cleaned.movement[column], "C0")
@@ -134,7 +134,7 @@ def _draw_residual(axes: Axes, result: MatchedResult, direction: Direction, colu
     axes.set_title(printable(direction.name)[:24])
 
 
-def _add_spectra(report: Report, result: MatchedResult, column: int) -> None:
+def _add_spectra(report: Report, result: MatchedFindings, column: int) -> None:
     report.section("Spectra of the movement")
     hz = result.directions[0].hz
     spectra = np.average(
@@ -165,7 +165,7 @@ def _add_spectra(report: Report, result: MatchedResult, column: int) -> None:
         right.set(xlabel="before (dB re 1 µV²)", ylabel="after (dB re 1 µV²)")
 
 
-def _add_extrema(report: Report, result: MatchedResult) -> None:
+def _add_extrema(report: Report, result: MatchedFindings) -> None:
     report.section("Extrema")
     with report.figure(
         "Left: the time and gain of each responding electrode and direction; the shaded stretches "
@@ -197,7 +197,7 @@ def _add_extrema(report: Report, result: MatchedResult) -> None:
         scatter.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def _add_phases(report: Report, result: MatchedResult) -> None:
+def _add_phases(report: Report, result: MatchedFindings) -> None:
     report.section("Phase")
     sets = {
         "Delay against movement": [

@@ -7,22 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.analysis import evoked
-from rtbci.analysis.electrodes import locate
-from rtbci.analysis.epoching import require_trials
-from rtbci.analysis.matched import bank
-from rtbci.analysis.matched.result import Direction, MatchedResult, OrthogonalPair
-from rtbci.analysis.signals import (
+from rtbci.analysis.common import evoked
+from rtbci.analysis.common.electrodes import locate
+from rtbci.analysis.common.epoching import require_trials
+from rtbci.analysis.common.signals import (
+    PooledSignals,
     Reference,
     Signal,
-    Signals,
     as_list,
     as_names,
     load_signals,
     read_channels,
 )
-from rtbci.analysis.spectra import mean_spectrum
-from rtbci.analysis.trial_list import (
+from rtbci.analysis.common.spectra import mean_spectrum
+from rtbci.analysis.common.trial_list import (
     Labels,
     Trials,
     cut,
@@ -31,7 +29,10 @@ from rtbci.analysis.trial_list import (
     time_to_event,
     whole,
 )
-from rtbci.analysis.zero_phase import zero_phase
+from rtbci.analysis.common.zero_phase import zero_phase
+from rtbci.analysis.matched import bank
+from rtbci.analysis.matched.findings import Direction, OrthogonalPair
+from rtbci.analysis.matched.result import MatchedResult
 from rtbci.dsp.spectra import find_mains
 from rtbci.errors import InputError
 from rtbci.formats import Recording
@@ -163,7 +164,7 @@ def _place_intervals(
     return trials[complete], starts[:, complete], lengths.round(6).tolist()
 
 
-def _remove_mains(signals: Signals, mains_hz: float) -> None:
+def _remove_mains(signals: PooledSignals, mains_hz: float) -> None:
     notches = bank.notch_bank(signals.rate, mains_hz)
     for part in signals.parts if len(notches) else ():
         for first in range(0, len(signals.channels), _CHANNELS_AT_ONCE):
@@ -193,7 +194,7 @@ def _groups(
 class _Cutter:
     """Where every interval of every trial lies."""
 
-    signals: Signals
+    signals: PooledSignals
     hand: list[Signal]
     trials: Trials
     starts: Ints  # (intervals, trials)

@@ -7,9 +7,9 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtbci.analysis.common.resampling import resize, resized_times
 from rtbci.analysis.potentials.pursuit import Region, pursue
 from rtbci.analysis.potentials.wiener import wiener_filter
-from rtbci.analysis.resampling import resize, resized_times
 from rtbci.errors import InputError
 from rtbci.stages import ROI, TRIAL_WINDOW, Denoising
 from rtbci.text import listing

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtbci.analysis.signals import Signal, as_names, read_channels
-from rtbci.analysis.trial_list import Trials, cut, first_samples, whole
-from rtbci.analysis.zero_phase import butterworth, zero_phase
+from rtbci.analysis.common.signals import Signal, as_names, read_channels
+from rtbci.analysis.common.trial_list import Trials, cut, first_samples, whole
+from rtbci.analysis.common.zero_phase import butterworth, zero_phase
 from rtbci.channels import channel_key, select_channels
 from rtbci.formats import Recording
 from rtbci.types import Floats

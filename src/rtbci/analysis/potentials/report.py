@@ -7,8 +7,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from rtbci.analysis.potentials.denoising import SEGMENTS
-from rtbci.analysis.potentials.result import (
-    PotentialsResult,
+from rtbci.analysis.potentials.findings import (
+    PotentialsFindings,
     Simulation,
     TrialGroup,
     describe_measure,
@@ -22,7 +22,7 @@ _MOST_WAVES = 12
 _MOST_NAMES = 25
 
 
-def build(result: PotentialsResult) -> Report:
+def build(result: PotentialsFindings) -> Report:
     """Single trials, averages, maps, powers by serial number and by condition, the simulation."""
     figures = result.summary()
     report = Report(
@@ -69,13 +69,13 @@ def build(result: PotentialsResult) -> Report:
     return report
 
 
-def _time_axis(axes: Axes, result: PotentialsResult, title: str = "") -> None:
+def _time_axis(axes: Axes, result: PotentialsFindings, title: str = "") -> None:
     axes.axvspan(*result.roi, color="C7", alpha=0.12, linewidth=0)
     axes.axvline(0, color="k", linewidth=0.6)
     axes.set(xlabel=_TIME, ylabel="µV", title=printable(title), xlim=result.window)
 
 
-def _add_trials(report: Report, result: PotentialsResult) -> None:
+def _add_trials(report: Report, result: PotentialsFindings) -> None:
     report.section(f"Trials on {result.focus}")
     raw, clean = (array[..., result.focus_column] for array in (result.raw, result.estimates))
     reach = np.percentile(np.abs(raw), 98) or 1.0
@@ -100,7 +100,7 @@ def _add_trials(report: Report, result: PotentialsResult) -> None:
         right.legend()
 
 
-def _add_maps(report: Report, result: PotentialsResult) -> None:
+def _add_maps(report: Report, result: PotentialsFindings) -> None:
     report.section("Power by electrode")
     with report.figure(
         "The power of the denoised average in each segment; denoising leaves next to none outside "
@@ -127,7 +127,7 @@ def _title(segment: str) -> str:
     return f"{segment.capitalize()}: {start:g} to {stop:g} s"
 
 
-def _average(result: PotentialsResult, group: TrialGroup) -> Floats:
+def _average(result: PotentialsFindings, group: TrialGroup) -> Floats:
     rows = np.isin(result.serials, group.serials)
     return result.estimates[rows, :, result.focus_column].mean(axis=0)
 
@@ -141,14 +141,14 @@ def _behaviour(groups: list[TrialGroup]) -> dict[str, Floats]:
     return {label: values for label, values in measures.items() if np.isfinite(values).any()}
 
 
-def _powers(result: PotentialsResult, groups: list[TrialGroup], segment: str) -> Floats:
+def _powers(result: PotentialsFindings, groups: list[TrialGroup], segment: str) -> Floats:
     """Rows of the power and of its noise, on the focus channel."""
     return np.array([(g.power_uv2[segment], g.noise_uv2[segment]) for g in groups])[
         ..., result.focus_column
     ].T
 
 
-def _add_serial(report: Report, result: PotentialsResult) -> None:
+def _add_serial(report: Report, result: PotentialsFindings) -> None:
     groups = result.by_serial
     serials = [float(np.mean(group.serials)) for group in groups]
     report.section("By serial number")
@@ -183,7 +183,7 @@ def _add_serial(report: Report, result: PotentialsResult) -> None:
     )
 
 
-def _add_conditions(report: Report, result: PotentialsResult) -> None:
+def _add_conditions(report: Report, result: PotentialsFindings) -> None:
     groups = result.by_condition
     names = [printable(group.name)[:12] for group in groups]
     colours = [f"C{at % 7}" for at in range(len(groups))]
@@ -230,7 +230,7 @@ def _add_conditions(report: Report, result: PotentialsResult) -> None:
         )
 
 
-def _add_simulation(report: Report, result: PotentialsResult, simulation: Simulation) -> None:
+def _add_simulation(report: Report, result: PotentialsFindings, simulation: Simulation) -> None:
     report.section(
         "What denoising achieves",
         f"Simulated: a known potential at -15 dB, in AR(9) noise fitted to {result.focus}. SNR "

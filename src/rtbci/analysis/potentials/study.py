@@ -8,22 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbci.analysis import evoked
-from rtbci.analysis.electrodes import locate
-from rtbci.analysis.epoching import are_whole, find_blocks, require_trials
-from rtbci.analysis.potentials import denoising, peripherals
-from rtbci.analysis.potentials.denoising import denoise_trials, score_denoising, segment_means
-from rtbci.analysis.potentials.result import (
-    ChannelPotential,
-    PotentialsResult,
-    Rejection,
-    Simulation,
-    TrialGroup,
-)
-from rtbci.analysis.potentials.wiener import fit_autoregression
-from rtbci.analysis.signals import Reference, Signals, as_list, as_names, load_signals
-from rtbci.analysis.statistics import Comparison, anova, shuffled_correlation
-from rtbci.analysis.trial_list import (
+from rtbci.analysis.common import evoked
+from rtbci.analysis.common.electrodes import locate
+from rtbci.analysis.common.epoching import are_whole, find_blocks, require_trials
+from rtbci.analysis.common.signals import PooledSignals, Reference, as_list, as_names, load_signals
+from rtbci.analysis.common.statistics import Comparison, anova, shuffled_correlation
+from rtbci.analysis.common.trial_list import (
     Labels,
     Trials,
     cut,
@@ -32,10 +22,20 @@ from rtbci.analysis.trial_list import (
     time_to_event,
     whole,
 )
+from rtbci.analysis.potentials import denoising, peripherals
+from rtbci.analysis.potentials.denoising import denoise_trials, score_denoising, segment_means
+from rtbci.analysis.potentials.findings import (
+    ChannelPotential,
+    Rejection,
+    Simulation,
+    TrialGroup,
+)
+from rtbci.analysis.potentials.result import PotentialsResult
+from rtbci.analysis.potentials.wiener import fit_autoregression
 from rtbci.channels import select_channels
 from rtbci.errors import InputError
 from rtbci.formats import Recording
-from rtbci.sources.tasks.potentials import noisy_trials, potential
+from rtbci.simulation.tasks.potentials import noisy_trials, potential
 from rtbci.stages import ROI, TRIAL_WINDOW, Denoising, check_window
 from rtbci.text import listing
 from rtbci.types import Bools, Floats, Ints
@@ -195,7 +195,7 @@ def _movement_times(
 
 def _eye_channels(
     recordings: list[Recording],
-    signals: Signals,
+    signals: PooledSignals,
     frontal: Sequence[str] | None,
     exclude: Sequence[str],
 ) -> list[str]:
@@ -251,7 +251,7 @@ def _reject(
 
 
 def _rest_stretches(
-    recordings: list[Recording], signals: Signals, labels: Labels, length: int
+    recordings: list[Recording], signals: PooledSignals, labels: Labels, length: int
 ) -> Floats:
     """`(stretches, channels, samples)` at the working rate: as long as a trial, if enough are."""
     found = find_blocks(recordings, as_names(labels), signals.rate)
@@ -306,7 +306,7 @@ class _Measures:
     estimates: Floats  # (trials, usable channels, samples)
     emg: dict[str, Floats]
     movement_s: Floats
-    signals: Signals
+    signals: PooledSignals
 
     def group(self, name: str, rows: Ints) -> TrialGroup:
         some = self.estimates[rows]
@@ -356,7 +356,7 @@ def _mean(values: Floats) -> float:
 
 
 def _describe_channels(
-    signals: Signals, times: Floats, inside: Bools, raw: Floats, estimates: Floats, p: Floats
+    signals: PooledSignals, times: Floats, inside: Bools, raw: Floats, estimates: Floats, p: Floats
 ) -> list[ChannelPotential]:
     nothing = dict.fromkeys(denoising.SEGMENTS, np.nan)
     rows = {

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from rtbci.analysis.signals import Signal
+from rtbci.analysis.common.signals import Signal
+from rtbci.analysis.common.statistics import divide
+from rtbci.analysis.common.zero_phase import butterworth, zero_phase
 from rtbci.analysis.speed.segmentation import Segments, Span
-from rtbci.analysis.statistics import divide
-from rtbci.analysis.zero_phase import butterworth, zero_phase
 from rtbci.types import Floats
 
 BURST_DEVIATIONS = 3.0

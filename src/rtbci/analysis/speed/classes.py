@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
+from rtbci.analysis.speed.findings import OUTLIER, SPEEDS, ClassTest, Movement
 from rtbci.analysis.speed.mixture import Mixture, fit_mixture
-from rtbci.analysis.speed.result import OUTLIER, SPEEDS, ClassTest, Movement
 from rtbci.types import Floats
 
 _LEAST_MOVEMENTS = 12

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from rtbci.analysis.common.statistics import describe_p
 from rtbci.analysis.speed.bursts import BURST_DEVIATIONS
 from rtbci.analysis.speed.classes import class_values
-from rtbci.analysis.speed.result import HOLD, IDLE, OUTLIER, RELEVANT_R2, SPEEDS, SpeedResult
-from rtbci.analysis.statistics import describe_p
+from rtbci.analysis.speed.findings import HOLD, IDLE, OUTLIER, RELEVANT_R2, SPEEDS, SpeedFindings
 from rtbci.reporting import Report, draw_map, draw_maps
 from rtbci.text import listing
 from rtbci.types import Floats
@@ -22,7 +22,7 @@ _MAPS = (
 )
 
 
-def build(result: SpeedResult) -> Report:
+def build(result: SpeedFindings) -> Report:
     """Traces, classes, regressions, maps and recruitment."""
     figures, (low, high) = result.summary(), result.band_hz
     report = Report(
@@ -58,7 +58,7 @@ def build(result: SpeedResult) -> Report:
     return report
 
 
-def _add_movements(report: Report, result: SpeedResult) -> None:
+def _add_movements(report: Report, result: SpeedFindings) -> None:
     report.section("Movements")
     detail = result.detail
     caption = (
@@ -85,7 +85,7 @@ def _add_movements(report: Report, result: SpeedResult) -> None:
             right.legend()
 
 
-def _draw_mixture(axes: Axes, result: SpeedResult) -> None:
+def _draw_mixture(axes: Axes, result: SpeedFindings) -> None:
     assert result.mixture
     values = class_values(result.movements, result.classify_by)
     axes.hist(values, bins=30, density=True, color="C7", alpha=0.4)
@@ -111,7 +111,7 @@ def _draw_line(axes: Axes, x: Floats, y: Floats, r2: float) -> None:
     axes.set_title(f"r² = {r2:.2f}" if np.isfinite(r2) else "no line can be fitted")
 
 
-def _add_electrode(report: Report, result: SpeedResult) -> None:
+def _add_electrode(report: Report, result: SpeedFindings) -> None:
     detail = result.detail
     channel = next(channel for channel in result.channels if channel.name == detail.name)
     report.section("Core electrode" if result.core else "Electrode with the highest power")
@@ -147,7 +147,7 @@ def _add_electrode(report: Report, result: SpeedResult) -> None:
         )
 
 
-def _add_maps(report: Report, result: SpeedResult) -> None:
+def _add_maps(report: Report, result: SpeedFindings) -> None:
     layout, core = result.layout, [result.core] if result.core else []
     report.section("Maps", layout.description)
     caption = (
@@ -174,7 +174,7 @@ def _add_maps(report: Report, result: SpeedResult) -> None:
             draw_maps(panels, layout, maps, label=label, limits=limits, marked=core)
 
 
-def _add_recruitment(report: Report, result: SpeedResult) -> None:
+def _add_recruitment(report: Report, result: SpeedFindings) -> None:
     report.section(
         "Recruitment",
         "An electrode is active if its mean power is 3 deviations above idle, and significantly "

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from rtbci.analysis import statistics
-from rtbci.analysis.electrodes import locate
-from rtbci.analysis.signals import Reference, Signals, as_list, as_names, load_signals
+from rtbci.analysis.common import statistics
+from rtbci.analysis.common.electrodes import locate
+from rtbci.analysis.common.signals import PooledSignals, Reference, as_list, as_names, load_signals
+from rtbci.analysis.common.statistics import Regression
 from rtbci.analysis.speed import trials
 from rtbci.analysis.speed.bursts import BURST_DEVIATIONS, band_power
 from rtbci.analysis.speed.classes import compare_classes, relabel, rise_p
-from rtbci.analysis.speed.result import (
+from rtbci.analysis.speed.findings import (
     HOLD,
     IDLE,
     OUTLIER,
@@ -23,10 +24,9 @@ from rtbci.analysis.speed.result import (
     Detail,
     Movement,
     SpeedClass,
-    SpeedResult,
 )
+from rtbci.analysis.speed.result import SpeedResult
 from rtbci.analysis.speed.trials import Measures
-from rtbci.analysis.statistics import Regression
 from rtbci.errors import InputError
 from rtbci.formats import Recording
 from rtbci.reporting import Layout
@@ -151,7 +151,7 @@ class _Study:
     """The statistics over all movements. Arrays have one column per usable channel."""
 
     def __init__(
-        self, signals: Signals, layout: Layout, movements: list[Movement], measures: Measures
+        self, signals: PooledSignals, layout: Layout, movements: list[Movement], measures: Measures
     ) -> None:
         self.signals, self.movements, self.measures = signals, movements, measures
         self.speeds = np.array([abs(movement.velocity) for movement in movements])

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbci.analysis.epoching import find_blocks, find_events, require_trials
-from rtbci.analysis.signals import Signals, read_channels
+from rtbci.analysis.common.epoching import find_blocks, find_events, require_trials
+from rtbci.analysis.common.signals import PooledSignals, read_channels
 from rtbci.analysis.speed import segmentation
 from rtbci.analysis.speed.bursts import Baseline, burst_shares, span_means
-from rtbci.analysis.speed.result import SPEEDS, Movement
+from rtbci.analysis.speed.findings import SPEEDS, Movement
 from rtbci.analysis.speed.segmentation import Segments
 from rtbci.channels import find_channels
 from rtbci.errors import InputError
@@ -34,7 +34,7 @@ class Measures:
 
 
 def read_velocities(
-    recordings: list[Recording], signals: Signals, channel: str, is_position: bool
+    recordings: list[Recording], signals: PooledSignals, channel: str, is_position: bool
 ) -> list[Floats]:
     """The velocity in each recording, at the rate of the signals."""
     velocities = []
@@ -68,7 +68,7 @@ def choose_threshold(
 
 def find_segments(
     recordings: list[Recording],
-    signals: Signals,
+    signals: PooledSignals,
     velocities: list[Floats],
     threshold: float,
     shortest: float,

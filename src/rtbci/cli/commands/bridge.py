@@ -35,8 +35,8 @@ def bridge(
     It receives BCI2000's SignalSharing: start the bridge, set the parameter ShareDataIOFilter to
     its address, list states in ShareDataIOFilterStates, and press Set Config.
     """
+    from rtbci.bridge.server import Bridge
     from rtbci.cli.stopping import stop_on_signals
-    from rtbci.sources.bridge import Bridge
     from rtbci.text import split_list
 
     def say(message: str) -> None:

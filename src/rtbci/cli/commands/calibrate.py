@@ -55,9 +55,10 @@ def calibrate(
     scheduler: cohorts.Scheduler = None,
 ) -> None:
     """Fit a model to recordings, and print how well it does on held-out parts of them."""
-    from rtbci.cli.calibrating import calibrate_and_save
-    from rtbci.cli.members import MODEL_SUFFIX
-    from rtbci.cli.scoring import calibrate_member
+    from rtbci.cli.terminal import Terminal
+    from rtbci.workflows.calibrate import calibrate_and_save
+    from rtbci.workflows.cohorts.members import MODEL_SUFFIX
+    from rtbci.workflows.cohorts.scoring import calibrate_member
 
     lists = {
         "rest": rest,
@@ -73,7 +74,8 @@ def calibrate(
         cohort.run(partial(calibrate_member, reader, chosen, models, reports), as_json, mean=True)
         return
     check_distinct([out, report], [*files, recipe])
-    result = calibrate_and_save([reader(file) for file in files], chosen, out, report, not as_json)
+    recordings = [reader(file) for file in files]
+    result = calibrate_and_save(recordings, chosen, out, report, Terminal(figures=not as_json))
     if as_json:
         print(json.dumps(result.scores.to_dict()))
 

@@ -38,9 +38,11 @@ def demo(
         raise InputError(f"Give --seconds above 0 and up to {_MOST_SECONDS}, not {seconds:g}.")
     wire.say("rtbci demo: a simulated person moves their fingers, and rtbci decodes the brain.")
     with suppress(KeyboardInterrupt), interrupt_on_signals():
-        from rtbci.cli.demonstrating import run_demo
+        from rtbci.cli.demo_table import DemoTable
+        from rtbci.cli.terminal import Terminal
+        from rtbci.workflows.demo.session import run_demo
 
-        run_demo(seconds, publish, monitor)
+        run_demo(seconds, publish, monitor, DemoTable(), Terminal())
         watch = "" if monitor else "`rtbci demo --monitor` draws it live; "
         wire.say("")
         wire.say(f"Next: {watch}`rtbci train --simulate` trains a model.")

@@ -41,8 +41,8 @@ def evaluate(
     """Score a model on new recordings, by the labels and channels that it was calibrated with."""
     from rtbci import calibration
     from rtbci.cli.calibrating import print_figures, progress_display
-    from rtbci.cli.scoring import evaluate_member
     from rtbci.model import load_model
+    from rtbci.workflows.cohorts.scoring import evaluate_member
 
     if cohort := cohorts.find_cohort(files, reader, each, only, jobs, scheduler, model.is_dir()):
         if not model.is_dir():

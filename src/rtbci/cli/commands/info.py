@@ -16,7 +16,7 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show the rate, channels, events and gaps of a recording, or what a model decodes."""
-    from rtbci.cli.members import MODEL_SUFFIX
+    from rtbci.workflows.cohorts.members import MODEL_SUFFIX
 
     if file.suffix.lower() == MODEL_SUFFIX:
         from rtbci.cli.model_summary import model_lines, summarise_model

@@ -17,7 +17,7 @@ def keys(
     ] = "server,client",
 ) -> None:
     """Make CURVE keys, readable by their owner only, for publishing beyond this machine."""
-    from rtbci.outputs.security import make_keys
+    from rtbci.wire.security import make_keys
 
     if not (wanted := split_list(names)):
         raise InputError("--names is empty. Give one name for each key pair, as in server,client.")

@@ -33,8 +33,8 @@ def listen(
     Missed messages and silence are reported on stderr.
     """
     with stop_on_signals() as stop:
-        from rtbci.outputs.messages import encode
-        from rtbci.outputs.subscriber import Gap, Quiet, Subscriber
+        from rtbci.wire.messages import encode
+        from rtbci.wire.subscriber import Gap, Quiet, Subscriber
 
         end = time.monotonic() + (float("inf") if seconds is None else seconds)
         reason = ""

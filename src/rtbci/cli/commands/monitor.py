@@ -22,11 +22,11 @@ def monitor(
     server_key: wire.ServerKey = None,
 ) -> None:
     """Watch a running service on a local web page, until Ctrl-C."""
+    from rtbci.cli.page import announce
     from rtbci.cli.stopping import stop_on_signals
     from rtbci.monitor.feed import TOPICS
-    from rtbci.monitor.launch import announce
     from rtbci.monitor.server import Server, listen_on, url_of
-    from rtbci.outputs.subscriber import Subscriber
+    from rtbci.wire.subscriber import Subscriber
 
     def connect() -> Subscriber:
         return Subscriber(endpoint, TOPICS, key=key, server_key=server_key)

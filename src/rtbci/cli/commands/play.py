@@ -30,7 +30,7 @@ def play(
 ) -> None:
     """Play a recording into LSL in real time, as an amplifier would."""
     from rtbci.cli.stopping import stop_on_signals
-    from rtbci.sources.player import Player
+    from rtbci.lsl.player import Player
     from rtbci.text import printable
 
     recording = reader(file)

@@ -46,10 +46,10 @@ def record(
     applied whenever rtbci reads it.
     """
     from rtbci.cli.stopping import stop_on_signals
-    from rtbci.formats.layout import Overrides
+    from rtbci.layout import Overrides
+    from rtbci.lsl.outlets import marker_name
     from rtbci.service.live import Service
-    from rtbci.service.recorder import Recorder, StopWhenDone
-    from rtbci.sources.outlets import marker_name
+    from rtbci.service.taps.recorder import Recorder, StopWhenDone
     from rtbci.text import printable, split_list
 
     def say(message: str) -> None:

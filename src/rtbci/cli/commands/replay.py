@@ -47,13 +47,13 @@ def replay(
     insecure: wire.Insecure = False,
 ) -> None:
     """Decode a recording exactly as `run` would have decoded it live."""
-    from rtbci.cli.running import epoch_taps
     from rtbci.model import load_model
-    from rtbci.outputs.publisher import Publisher
-    from rtbci.outputs.security import Access
-    from rtbci.service.output_taps import CsvTap
     from rtbci.service.replay import Replay
-    from rtbci.service.taps import Tap
+    from rtbci.service.taps.outputs import CsvTap
+    from rtbci.service.taps.tap import Tap
+    from rtbci.wire.publisher import Publisher
+    from rtbci.wire.security import Access
+    from rtbci.workflows.run import epoch_taps
 
     loaded, recording = load_model(model), reader(file)
     loaded.bind(recording.info)

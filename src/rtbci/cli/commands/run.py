@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from rtbci.cli import wire
+from rtbci.cli.page import announce
 from rtbci.cli.reading import Names, Scale, Unit
 from rtbci.cli.stopping import interrupt_on_signals, stop_on_signals
 from rtbci.errors import InputError
@@ -60,11 +61,11 @@ def run(
         )
     atexit.register(gc.freeze)  # or the interpreter spends its exit collecting all of numba
     with suppress(KeyboardInterrupt), interrupt_on_signals(), ExitStack() as stack:
-        from rtbci.cli.running import live_service
-        from rtbci.formats.layout import Overrides
+        from rtbci.layout import Overrides
         from rtbci.model import load_model
-        from rtbci.outputs.publisher import Publisher
-        from rtbci.outputs.security import Access
+        from rtbci.wire.publisher import Publisher
+        from rtbci.wire.security import Access
+        from rtbci.workflows.run import live_service
 
         loaded = load_model(model)
         access = Access.load(key, wire.allowed(allow), insecure)
@@ -84,7 +85,7 @@ def run(
         if monitor:
             from rtbci.monitor.launch import MonitorProcess
 
-            stack.enter_context(MonitorProcess(publisher.endpoint))
+            stack.enter_context(MonitorProcess(publisher.endpoint, on_served=announce))
         with stop_on_signals() as stop:
             wire.say(f"Ready: publishing on {publisher.endpoint}, looking for the stream {stream}.")
             service.run(stop)

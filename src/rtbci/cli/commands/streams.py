@@ -16,7 +16,7 @@ def streams(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON list.")] = False,
 ) -> None:
     """List the LSL streams in sight, with the channels and units that rtbci would take."""
-    from rtbci.sources.survey import NOTHING_VISIBLE, survey, survey_lines
+    from rtbci.lsl.survey import NOTHING_VISIBLE, survey, survey_lines
 
     if not 0 < wait <= 600:
         raise InputError(f"--wait {wait:g} is no time to listen. Give up to 600 seconds.")

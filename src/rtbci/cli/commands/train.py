@@ -90,9 +90,10 @@ def train(
             "it without one: --simulate."
         )
     with interrupt_on_signals():
-        from rtbci.cli.training import Training
-        from rtbci.cli.training_plan import Files, cued_recipe, cued_trials
-        from rtbci.formats.layout import Overrides
+        from rtbci.cli.terminal import Terminal
+        from rtbci.layout import Overrides
+        from rtbci.workflows.train.plan import Files, cued_recipe, cued_trials
+        from rtbci.workflows.train.session import Training
 
         settings = cued_recipe(
             recipe, simulate, move=move, channels=channels, speed=speed, fingers=fingers
@@ -106,4 +107,5 @@ def train(
             files=Files.beside(out, overwrite),
             overrides=Overrides(unit, scale, names),
             kinematics=split_list(kinematics),
+            operator=Terminal(),
         ).run(publish, page=page, live=live)

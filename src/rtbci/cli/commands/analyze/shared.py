@@ -11,10 +11,10 @@ import typer
 
 from rtbci.cli import cohorts
 from rtbci.cli.reading import Reader, with_reader
-from rtbci.cohort import Findings, Member
 from rtbci.errors import InputError
 from rtbci.files import check_writable
 from rtbci.text import printable
+from rtbci.workflows.cohorts.running import Findings, Member
 
 if TYPE_CHECKING:
     from rtbci.analysis import Result

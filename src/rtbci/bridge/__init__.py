@@ -1,0 +1,1 @@
+"""BCI2000's SignalSharing, sent on through LSL."""

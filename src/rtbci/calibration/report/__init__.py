@@ -1,0 +1,1 @@
+"""The HTML report of a calibration or an evaluation."""

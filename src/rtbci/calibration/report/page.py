@@ -1,0 +1,105 @@
+"""The HTML page that says whether to trust a model."""
+
+from rtbci.calibration.report.decoders import add_decoders
+from rtbci.calibration.report.signal import add_maps, add_signal
+from rtbci.calibration.scoring.figures import CHANCE_PERCENTILE, HEADLINES, SHIFTS
+from rtbci.calibration.scoring.scored import Fitted, Scored
+from rtbci.calibration.scoring.summary import chance_verdicts, model_facts, rows
+from rtbci.calibration.scoring.validation import FOLDS, MARGIN_S
+from rtbci.reporting import Report
+from rtbci.text import listing
+
+_LEAST_VALID = 0.9
+
+
+def calibration_report(result: Fitted) -> Report:
+    """The figures of cross-validation, and what calibration found in the signal."""
+    report = Report("Calibration report", _subtitle(result))
+    _verdict(report, result, result.recipe.false_per_minute)
+    _figures(
+        report,
+        result,
+        f"The recordings were cut into up to {FOLDS} consecutive stretches. Each was decoded, as "
+        f"it would be live, by decoders fitted on the others less {MARGIN_S:g} s on each side, "
+        "thresholds and selections included. The saved model is then fitted on everything.",
+    )
+    add_decoders(report, result)
+    add_signal(report, result)
+    add_maps(report, result)
+    _settings(report, result)
+    return report
+
+
+def evaluation_report(result: Scored) -> Report:
+    """The same figures, for a finished model on given recordings."""
+    report = Report("Evaluation report", _subtitle(result))
+    _verdict(report, result, None)
+    _figures(
+        report,
+        result,
+        "The recordings were decoded as they would be live. If the model was calibrated on them, "
+        "these figures flatter it.",
+    )
+    add_decoders(report, result)
+    _settings(report, result)
+    return report
+
+
+def _subtitle(result: Scored) -> str:
+    # File names stay out: in a clinic they often hold the patient's name.
+    seconds = len(result.truth.label) / result.model.description.settings.frame_rate
+    count = result.n_recordings
+    return (
+        f"{count} recording{'s' if count > 1 else ''}, {seconds:.0f} s, "
+        f"{len(result.model.channels)} channels at {result.model.rate:g} Hz. "
+        "Research software, not a medical device."
+    )
+
+
+def _verdict(report: Report, result: Scored, asked_per_minute: float | None) -> None:
+    figures, failed = result.figures, chance_verdicts(result)
+    passed = [
+        decoder
+        for decoder, name in HEADLINES.items()
+        if result.chance.get(name) is not None and decoder not in result.at_chance
+    ]
+    if failed:
+        report.notice("bad", f"No better than chance: {listing(result.at_chance)}", failed)
+    if passed:
+        report.notice("good", f"Better than chance: {listing(passed)}")
+    cautions = []
+    if (valid := figures["valid"] or 0) < _LEAST_VALID:
+        cautions.append(f"Only {valid:.0%} of the frames were valid. The others count as rest.")
+    if (hits := figures.get("hit_rate")) is not None and hits < 0.8:
+        cautions.append(f"The switch missed {1 - hits:.0%} of the movements.")
+    false = figures.get("false_per_rest_minute") or 0
+    if asked_per_minute is not None and false > 1.5 * asked_per_minute:
+        cautions.append(
+            f"The switch gave {false:.1f} false activations per minute of rest, though its "
+            f"threshold was set for {asked_per_minute:g}. Record more rest to make it surer."
+        )
+    if (stuck := figures.get("rest_moving") or 0) > 0.25:
+        cautions.append(f"The switch was on for {stuck:.0%} of the time at rest.")
+    if cautions:
+        report.notice("warning", "Mind this before a device follows it", cautions)
+    names = {
+        "auc": "Switch AUC", "hit_rate": "Movements caught",
+        "false_per_rest_minute": "False per minute", "median_onset_ms": "Delay, ms",
+        "frame_accuracy": "Frame accuracy", "speed_r": "Speed r", "flexion_r": "Flexion r",
+    }  # fmt: skip
+    report.facts({name: figures[key] for key, name in names.items() if key in figures})
+
+
+def _figures(report: Report, result: Scored, method: str) -> None:
+    report.section("Figures", method)
+    report.table(
+        ["figure", "value", "chance"],
+        rows(result),
+        f"Chance is the {CHANCE_PERCENTILE:g}th percentile of {SHIFTS} scores against labels that "
+        "were shifted in time. A decoder must lie above it.",
+    )
+
+
+def _settings(report: Report, result: Scored) -> None:
+    report.section("Settings")
+    report.table(["setting", "value"], model_facts(result.model).items())

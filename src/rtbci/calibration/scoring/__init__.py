@@ -1,0 +1,1 @@
+"""Held-out figures, and what they come to in words."""

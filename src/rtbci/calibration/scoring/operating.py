@@ -1,0 +1,113 @@
+"""The switch's operating point: how it does as a detector of movements, and the threshold."""
+
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+
+from rtbci.calibration.data.truth import EARLY_S, FITTING_SETTLE_S, SCORING_SETTLE_S, Truth
+from rtbci.decoders.switch import MOVING, P_MOVE, follow_evidence
+from rtbci.model import Task
+from rtbci.types import Bools, Floats
+
+DWELL_S: Final = 2.0  # the Markov filter's mean time between changes, whatever the task
+
+# In standard deviations of the log odds, so that they suit a weak switch and a strong one alike.
+_HYSTERESIS, _LOWEST_THRESHOLD = 0.5, 0.2
+_GAINS_PER_S = (5.0, 8.0, 12.0, 18.0, 27.0)  # how often the evidence counts as new
+_LARGEST_PER_S = 150.0  # log odds, so that one wild frame cannot throw the switch
+
+
+@dataclass(frozen=True)
+class Detection:
+    """How the switch's rises fall among the true movements."""
+
+    hit_rate: float
+    false_per_rest_minute: float
+    rises_per_hit: float
+    median_onset_ms: float
+    rest_moving: float  # the share of rest in which it is on: a switch that sticks never rises
+
+
+class Detector:
+    """Scores any number of series of `moving` against one truth.
+
+    A movement that is under way when a file begins has no onset to catch. If `strict`, a rise in it
+    counts as false, as one does anywhere else outside the movements that are scored.
+    """
+
+    def __init__(self, truth: Truth, task: Task, frame_rate: float, strict: bool = True) -> None:
+        self._frame_rate, self._since = frame_rate, truth.since
+        label, since = truth.label, truth.since
+        fresh = np.diff(label, prepend=-2) != 0
+        fresh[1:] |= since[1:] < since[:-1]
+        edges = np.append(np.flatnonzero(fresh), len(label))
+        # A movement counts if it began where we can see: not before the file or the stretch.
+        seen = (label[edges[:-1]] > 0) & (since[edges[:-1]] <= 1.5 / frame_rate)
+        self._first, self._stop = edges[:-1][seen], edges[1:][seen]
+        early = np.floor((EARLY_S + since[self._first]) * frame_rate + 1e-6).astype(int)
+        self._start = np.maximum(self._first - early, 0)
+        self._forbidden = truth.settled(task, SCORING_SETTLE_S) & (label == 0)
+        self._rest_minutes = self._forbidden.sum() / frame_rate / 60
+        if strict:
+            self._forbidden |= (label > 0) & np.isinf(since)
+        for start, stop in zip(self._start, self._stop, strict=True):
+            self._forbidden[start:stop] = False
+        self._rest = self._forbidden & (label == 0)
+
+    def score(self, moving: Bools) -> Detection:
+        """NaN stands for a figure that these frames cannot give."""
+        rises = np.flatnonzero(moving[1:] & ~moving[:-1]) + 1
+        first, last = np.searchsorted(rises, [self._start, self._stop])
+        hit = last > first
+        onset = self._first[hit]
+        delays = (rises[first[hit]] - onset) / self._frame_rate + self._since[onset]
+        false = self._forbidden[rises].sum()
+        return Detection(
+            float(hit.mean()) if len(hit) else np.nan,
+            float(false / self._rest_minutes) if self._rest_minutes else np.nan,
+            float((last - first).sum() / hit.sum()) if hit.any() else np.nan,
+            float(1000 * np.median(delays)) if hit.any() else np.nan,
+            float(moving[self._rest].mean()) if self._rest.any() else np.nan,
+        )
+
+
+def off_threshold(on: float, spread: float) -> float:
+    """Where a switch that turns on at `on` turns off, in log odds whose deviation is `spread`."""
+    return min(on - _HYSTERESIS * spread, 0)
+
+
+def choose_markov(
+    log_odds: Floats,
+    trusted: Bools,
+    truth: Truth,
+    task: Task,
+    frame_rate: float,
+    false_per_minute: float,
+) -> tuple[float, Floats]:
+    """The gain on held-out evidence, and the rest of `SwitchWeights.markov`.
+
+    The gain is the one whose probabilities fit best. The threshold is the lowest at which, and
+    above which, false activations stay within the rate asked for.
+    """
+    known = truth.settled(task, FITTING_SETTLE_S) & trusted
+    moving = truth.label[known] > 0
+    markov = np.array([0, _LARGEST_PER_S / frame_rate, 1 / (DWELL_S * frame_rate), 0, 0])
+
+    def brier(gain: float) -> float:
+        errors = (follow_evidence(gain * log_odds, trusted, markov)[known, P_MOVE] - moving) ** 2
+        return errors[moving].mean() + errors[~moving].mean()
+
+    gain = min((per_s / frame_rate for per_s in _GAINS_PER_S), key=brier)
+    detector = Detector(truth, task, frame_rate, strict=False)
+    highest = markov[1] - np.log(markov[2])
+    markov[3:] = highest
+    p_move = follow_evidence(gain * log_odds, trusted, markov)[known, P_MOVE]
+    spread = float(np.std(np.log(p_move / (1 - p_move))))
+    for on in np.arange(highest, _LOWEST_THRESHOLD * spread, -0.05):
+        trial = np.array([*markov[:3], on, off_threshold(on, spread)])
+        state = follow_evidence(gain * log_odds, trusted, trial)[:, MOVING] > 0
+        if detector.score(state).false_per_rest_minute > false_per_minute:
+            break
+        markov = trial
+    return gain, markov

@@ -1,0 +1,91 @@
+"""The figures in words, for the terminal and the report."""
+
+from typing import NamedTuple
+
+from rtbci.calibration.scoring.figures import HEADLINES
+from rtbci.calibration.scoring.scored import Scored
+from rtbci.model import Model
+from rtbci.text import listing
+
+# Each figure's name for people, and its number of decimals.
+_NAMES = {
+    "auc": ("switch: AUC", 3),
+    "hit_rate": ("switch: share of movements caught", 2),
+    "false_per_rest_minute": ("switch: false activations per minute of rest", 1),
+    "rest_moving": ("switch: share of rest in which it is on", 2),
+    "rises_per_hit": ("switch: onsets per movement caught", 2),
+    "median_onset_ms": ("switch: median delay after the onset, ms", 0),
+    "frame_accuracy": ("movement: balanced accuracy, rest included", 3),
+    "movement_accuracy": ("movement: balanced accuracy while moving", 3),
+    "speed_r": ("speed: r", 3),
+    "flexion_r": ("flexion: mean r", 3),
+    "valid": ("share of frames that are valid", 3),
+}
+_TITLES = {
+    "switch": "switch",
+    "movement": "movement classifier",
+    "speed": "speed decoder",
+    "flexion": "flexion decoder",
+}
+
+
+class FigureRow(NamedTuple):
+    """One figure, as text."""
+
+    figure: str
+    value: str
+    chance: str
+
+
+def rows(result: Scored) -> list[FigureRow]:
+    """The figures that this model has."""
+
+    def text(value: float | None, decimals: int) -> str:
+        return "n/a" if value is None else f"{value:.{decimals}f}"
+
+    figures, chance, cued = result.figures, result.chance, result.model.description.task.cued
+    return [
+        FigureRow(
+            name.replace("after the onset", "after the cue") if cued else name,
+            text(figures[key], decimals),
+            text(chance[key], decimals) if key in chance else "",
+        )
+        for key, (name, decimals) in _NAMES.items()
+        if key in figures
+    ]
+
+
+def chance_verdicts(result: Scored) -> list[str]:
+    """One plain sentence for each decoder that did not beat chance."""
+    figures, chance = result.figures, result.chance
+    return [
+        f"The {_TITLES[decoder]} is no better than chance: it scores "
+        f"{figures[HEADLINES[decoder]]:.2f}, and time-shifted labels reach "
+        f"{chance[HEADLINES[decoder]]:.2f}. Do not drive a device with it."
+        for decoder in result.at_chance
+    ]
+
+
+def model_facts(model: Model) -> dict[str, str]:
+    """What the model reads, and how."""
+    settings, excluded = model.description.settings, model.description.excluded
+    used = [name for name in model.channels if name not in excluded]
+    slower = f", decimated to {settings.working_rate:g} Hz" if settings.factor > 1 else ""
+    mains = f"notches at {settings.mains_hz:g} Hz" if settings.mains_hz else "no notches"
+    return {
+        "channels": f"{len(used)} in {model.unit or 'no stated unit'}: {listing(used, 12)}",
+        "left out": listing(f"{name} ({reason})" for name, reason in excluded.items()),
+        "signal": f"{settings.rate:g} Hz{slower}; reference {settings.reference}; {mains}",
+        "beta": f"{sum(settings.rhythms[0]) / 2:.1f} Hz",
+        "bands": ", ".join(f"{low:g}-{high:g}" for low, high in settings.bands) + " Hz",
+        "labels": _label_source(model),
+    }
+
+
+def _label_source(model: Model) -> str:
+    task = model.description.task
+    if task.cued:
+        return "cues; the first second after each is not scored"
+    if task.rest or task.move:
+        return "events, taken as true onsets"
+    return f"rest and movement from {listing([task.speed] if task.speed else task.fingers)}"

@@ -1,0 +1,1 @@
+"""The per-trial stages that run live."""

@@ -1,0 +1,1 @@
+"""Blackrock: NSx signal and NEV events."""

@@ -1,0 +1,1 @@
+"""The files beside a recording that say more about it."""

@@ -1,0 +1,1 @@
+"""From a file's stamps and clocks to its rate, its gaps and the sample clock."""

@@ -1,0 +1,1 @@
+"""LSL: finding streams, receiving them, judging their stamps, and sending."""

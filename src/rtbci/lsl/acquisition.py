@@ -1,0 +1,240 @@
+"""The acquisition thread: from an LSL inlet into the ring, with what the stamps say of it."""
+
+import threading
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from rtbci.errors import InputError
+from rtbci.layout import Overrides
+from rtbci.lsl.connector import Connector
+from rtbci.lsl.counter import SampleCounter
+from rtbci.lsl.discovery import local_clock
+from rtbci.lsl.inlet import LiveStream, StreamLostError
+from rtbci.lsl.ring import Ring
+from rtbci.lsl.timeline import Losses, Piece, Timeline
+from rtbci.stream_description import DTYPES
+from rtbci.text import printable
+from rtbci.types import Floats, Numbers
+
+RING_S = 4.0
+_MAX_RING_BYTES = 512 << 20
+_LONGEST_PULL_S = 0.1
+_BATCH_S = 0.02  # the signal worth a wake-up when there are no frames to go by
+_PATIENCE_S = 0.05
+_EMPTY_PULLS = 6  # so many in a row are a stall; a clock would also count our own suspension
+_FOLLOW_CLOCK_S = 0.5
+_ADVISE_AFTER_S = 3.0
+_MAX_STAMP = 1e15
+
+
+class Chunk(NamedTuple):
+    """Samples in the ring, with no break inside. Call `ring.release(ticket)` when done."""
+
+    data: Numbers
+    stamps: Floats  # the sender's
+    piece: Piece
+    arrival: float
+    ring: Ring
+    ticket: int
+
+
+class Silence(NamedTuple):
+    """No samples are coming, and why."""
+
+    detail: str
+    unfit: bool = False  # there is a stream, but it cannot be used
+
+
+Arrival: TypeAlias = Chunk | LiveStream | Silence
+
+
+class Acquisition:
+    """Keeps one signal stream flowing. `run` is the thread's body, and `deliver` must not block.
+
+    A `LiveStream` is delivered before its first chunk. InputError ends `run` only if no stream
+    has fitted yet. Every `hop`-th sample completes a frame, and is delivered without delay.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        deliver: Callable[[Arrival], None],
+        stop: threading.Event,
+        overrides: Overrides | None = None,
+        accept: Callable[[LiveStream], object] | None = None,
+        hop: int | None = None,
+    ) -> None:
+        self.losses = Losses()
+        self.timeline: Timeline | None = None
+        self.delivered = 0  # samples
+        self._hop = hop
+        self._deliver, self._stop, self._accept = deliver, stop, accept
+        self._connector = Connector(name, stop, overrides, self._check)
+        self._clock = local_clock()
+        self._silence: Silence | None = None
+        self._newest: float | None = None  # the local time of the last sample
+
+    def run(self) -> None:
+        """Connect, pull and reconnect until told to stop."""
+        try:
+            self._keep_connected()
+        finally:
+            self._connector.rest()
+
+    def _keep_connected(self) -> None:
+        stream, began = None, self._clock()
+        while not self._stop.is_set():
+            if stream is not None:
+                stream = self._follow(stream)
+            elif (stream := self._look()) is None:
+                if self.timeline is None and self._clock() > began + _ADVISE_AFTER_S:
+                    self._report(Silence(self._connector.absence()))
+                self._stop.wait(0.02)
+        if stream is not None:
+            stream.close()
+
+    def _check(self, stream: LiveStream) -> None:
+        if stream.description.channel_format == "string" or not stream.info.rate:
+            raise InputError(
+                f"The stream {printable(stream.name)} holds markers or has no regular rate, so it "
+                "is no signal. `rtbci streams` lists the others."
+            )
+        if self._accept:
+            self._accept(stream)
+
+    def _look(self, current: LiveStream | None = None) -> LiveStream | None:
+        try:
+            stream = self._connector.poll(current)
+        except InputError as error:
+            if self.timeline is None:
+                raise
+            self._report(Silence(str(error), unfit=True))
+            return None
+        if stream is None and self._silence and self._silence.unfit:
+            self._report(Silence("No stream that fits is sending."))
+        return stream
+
+    def _report(self, silence: Silence) -> None:
+        if silence != self._silence:
+            self._silence = silence
+            self._deliver(silence)
+
+    def _follow(self, stream: LiveStream) -> LiveStream | None:
+        """Pull until the stream is lost or replaced. Returns the replacement."""
+        try:
+            return self._pull(stream)
+        except StreamLostError as error:
+            self._report(Silence(str(error)))
+            return None
+        finally:
+            self._connector.drop(stream)
+
+    def _pull(self, stream: LiveStream) -> LiveStream | None:
+        link = _Link(stream, self.losses, self._newest)
+        self.timeline, self._silence = link.timeline, None
+        self._deliver(stream)
+        hop, empty = self._hop or max(1, round(_BATCH_S * stream.info.rate)), 0
+        while not self._stop.is_set():
+            chunks = link.pull(hop - self.delivered % hop)
+            if chunks is not None:
+                for chunk in chunks:
+                    self.delivered += len(chunk.data)
+                    self._deliver(chunk)
+                if empty > _EMPTY_PULLS:
+                    self._connector.rest()
+                empty, self._silence, self._newest = 0, None, link.newest
+            elif (empty := empty + 1) == _EMPTY_PULLS:
+                link.timeline.silence()
+                self._report(Silence(f"The stream {printable(stream.name)} sends nothing."))
+            elif empty > _EMPTY_PULLS and (successor := self._look(stream)):
+                return successor
+        return None
+
+
+class _Link:
+    """The ring and the bookkeeping of one connection."""
+
+    def __init__(self, stream: LiveStream, losses: Losses, newest: float | None) -> None:
+        self._stream, self._rate = stream, stream.info.rate
+        self.timeline = Timeline(self._rate, losses)
+        self.newest = newest
+        dtype, width = np.dtype(DTYPES[stream.description.channel_format]), len(stream.factors)
+        rows = min(round(RING_S * self._rate), _MAX_RING_BYTES // (width * dtype.itemsize))
+        self._most = max(1, min(round(_LONGEST_PULL_S * self._rate), rows // 8))
+        self._ring = Ring(rows, self._most, width, dtype)
+        self._waste = np.empty((self._most, width), dtype)
+        self._counter = SampleCounter.among(stream.description.channels, self._rate)
+        self._clock = local_clock()
+        self._followed = 0.0
+        self._resuming = newest is not None
+        self._overflowed = self._behind = False
+
+    def pull(self, wanted: int) -> list[Chunk] | None:
+        """The `wanted` samples, or all that wait if we are behind, cut at their breaks.
+
+        Fewer come if the sender pauses, and None if nothing has come at all.
+        """
+        least = min(wanted, self._most)
+        most = self._most if self._behind else least
+        room = self._ring.reserve()
+        into = self._waste if room is None else room
+        data, stamps = self._stream.pull(_PATIENCE_S, most, least, into)
+        if not len(stamps):
+            return None
+        arrival = self._clock()
+        if room is None and (room := self._ring.reserve()) is not None:  # freed while we waited
+            room[: len(data)] = data
+            data = room[: len(data)]
+        if arrival > self._followed + _FOLLOW_CLOCK_S:
+            self._follow_clock(arrival)
+        if not abs(sum(stamps.tolist())) < _MAX_STAMP * len(stamps):  # NaN too
+            stamps = self._stamp_on_arrival(len(stamps), arrival)
+        pieces = self._cut(data, stamps, arrival)
+        if self._resuming:
+            self._count_outage(stamps.item(0) + pieces[0].shift_s)
+        self.newest = stamps.item(-1) + pieces[-1].shift_s
+        self._behind = pieces[-1].late_s > _PATIENCE_S
+        if room is None:
+            self.timeline.losses.lost_samples += len(stamps)
+            self.timeline.losses.gaps += not self._overflowed
+            self._overflowed = True
+            return []
+        if self._resuming or self._overflowed:
+            pieces[0] = pieces[0]._replace(gap=True)
+            self._resuming = self._overflowed = False
+        ring = self._ring
+        return [
+            Chunk(data[a:b], stamps[a:b], piece, arrival, ring, ring.commit(b - a))
+            for piece in pieces
+            for a, b in [piece[:2]]
+        ]
+
+    def _cut(self, data: Numbers, stamps: Floats, arrival: float) -> list[Piece]:
+        offset = self._stream.offset
+        missing = self._counter.missing(data) if self._counter else None
+        if not missing:
+            return self.timeline.update(stamps, arrival, offset)
+        pieces = []
+        for start, stop in pairwise(sorted({0, *missing, len(stamps)})):
+            self.timeline.skip(missing.get(start, 0))
+            for piece in self.timeline.update(stamps[start:stop], arrival, offset):
+                pieces.append(piece._replace(start=start + piece.start, stop=start + piece.stop))
+        return pieces
+
+    def _follow_clock(self, now: float) -> None:
+        self._followed, before = now, self._stream.offset
+        self._stream.follow_clock()
+        if abs(self._stream.offset - before) > _PATIENCE_S:  # the guess at connection was wrong
+            self.timeline.restart_clock()
+
+    def _stamp_on_arrival(self, n: int, arrival: float) -> Floats:
+        return arrival - self._stream.offset - np.arange(n - 1, -1, -1) / self._rate
+
+    def _count_outage(self, first: float) -> None:
+        """Count what the amplifier would have sent between two connections."""
+        elapsed = 0.0 if self.newest is None else first - self.newest
+        self.timeline.losses.gaps += 1
+        self.timeline.losses.lost_samples += max(0, round(elapsed * self._rate) - 1)

@@ -1,1 +1,0 @@
-"""Where frames go: ZeroMQ, LSL, CSV and XDF."""

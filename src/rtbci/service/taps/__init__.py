@@ -1,0 +1,1 @@
+"""What rides along with decoding: the recorder, CSV and LSL outputs."""

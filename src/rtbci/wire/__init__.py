@@ -1,0 +1,1 @@
+"""ZeroMQ: the messages, and who sends and may receive them."""

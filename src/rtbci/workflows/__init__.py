@@ -1,0 +1,1 @@
+"""Whole sessions, usable from Python. They print nothing, and report through callbacks."""

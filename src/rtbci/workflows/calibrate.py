@@ -1,0 +1,30 @@
+"""Calibrating to files: the model, and its report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rtbci.calibration import Calibration, Recipe, calibrate
+from rtbci.files import check_writable
+from rtbci.formats import Recording
+from rtbci.workflows.operator import Operator
+
+
+def calibrate_and_save(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    out: Path,
+    report: Path | None,
+    operator: Operator,
+) -> Calibration:
+    """Calibrate, write the model to `out` and any `report`, and hand the result to `operator`."""
+    for path in filter(None, (out, report)):
+        check_writable(path)
+    with operator.progress() as progress:
+        result = calibrate(recordings, recipe, progress)
+        result.model.save(out)
+        if report:
+            progress("Drawing the report", 0)
+            result.write_report(report)
+    operator.calibrated(result)
+    operator.say(f"Wrote {out}" + (f" and {report}" if report else ""))
+    return result

@@ -1,0 +1,1 @@
+"""Cued training: record, calibrate, then decode."""

@@ -1,0 +1,119 @@
+"""What the options of `train` come to. All of it is checked before the subject is asked to move."""
+
+import math
+import shlex
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import msgspec
+import numpy as np
+
+from rtbci import layout
+from rtbci.calibration.data.task import target_names
+from rtbci.calibration.data.truth import SCORING_SETTLE_S
+from rtbci.calibration.recipe import Recipe, checked, load_recipe
+from rtbci.calibration.sufficiency import MIN_SECONDS
+from rtbci.channels import channel_key
+from rtbci.errors import InputError
+from rtbci.files import check_writable
+from rtbci.lsl.discovery import find_stream
+from rtbci.lsl.inlet import LiveStream
+from rtbci.simulation.simulator import FINGERS, SPEED
+from rtbci.text import printable, split_list
+from rtbci.types import REST
+from rtbci.workflows.train.schedule import CuedTrial, plan_trials
+
+_TRIALS_IN_ALL, _TRIALS_OF_EACH, _MOST_TRIALS = 30, 6, 1000
+_SHORTEST_S, _LONGEST_S = 1.5 * SCORING_SETTLE_S, 60.0
+
+
+@dataclass(frozen=True)
+class Files:
+    """What a session leaves behind."""
+
+    model: Path
+    recording: Path
+    report: Path
+    overwrite: bool
+
+    @classmethod
+    def beside(cls, model: Path | None, overwrite: bool) -> Self:
+        """Three files that can be written, named after `model` or else after the time."""
+        model = model or Path(time.strftime("session-%Y%m%d-%H%M%S.rtbci"))
+        check_writable(model)
+        if model.suffix.casefold() in (".xdf", ".html"):
+            raise InputError(f"--out names the model. Write {model.with_suffix('.rtbci')}.")
+        paths = model, model.with_suffix(".xdf"), model.with_suffix(".html")
+        for path in paths:
+            check_writable(path)
+            if path.exists() and not overwrite:
+                raise InputError(
+                    f"{path} exists already. Choose another --out, or give --overwrite."
+                )
+        return cls(*paths, overwrite)
+
+
+def cued_recipe(path: Path | None, simulate: bool, **options: str | None) -> Recipe:
+    """The recipe at `path`, with the `options` that were given laid over it, for cued trials."""
+    recipe = load_recipe(path) if path else Recipe()
+    given = {
+        name: value.strip() if name == "speed" else tuple(split_list(value))
+        for name, value in options.items()
+        if value is not None
+    }
+    defaults = {"move": FINGERS, "speed": SPEED, "fingers": FINGERS} if simulate else {}
+    unset = {
+        name: value
+        for name, value in ({"move": ("move",)} | defaults).items()
+        if not getattr(recipe, name)
+    }
+    return checked(msgspec.structs.replace(recipe, **unset | given, rest=(REST,), cued=True))
+
+
+def cued_trials(
+    recipe: Recipe, rounds: int | None, move_s: float, rest_s: float
+) -> list[CuedTrial]:
+    """A new random schedule that is long enough to calibrate on."""
+    if not all(_SHORTEST_S <= seconds <= _LONGEST_S for seconds in (move_s, rest_s)):
+        raise InputError(
+            f"Give --move-seconds and --rest-seconds from {_SHORTEST_S:g} to {_LONGEST_S:g}. The "
+            f"first {SCORING_SETTLE_S:g} s after a cue is left to the subject's reaction."
+        )
+    n_labels = max(1, len(recipe.move))
+    if rounds is None:
+        rounds = max(_TRIALS_OF_EACH, math.ceil(_TRIALS_IN_ALL / n_labels))
+    least = max(2, math.ceil(1.25 * MIN_SECONDS / (move_s + rest_s) / n_labels))
+    if not least <= rounds <= _MOST_TRIALS:
+        raise InputError(f"Give --trials from {least} to {_MOST_TRIALS}, not {rounds}.")
+    return plan_trials(recipe.move, rounds, move_s, rest_s, np.random.default_rng())
+
+
+def targets_in_signal(recipe: Recipe, kinematics: Sequence[str]) -> list[str]:
+    """The recipe's target channels that none of the LSL streams `kinematics` holds."""
+    elsewhere: set[str] = set()
+    for name in kinematics:
+        with closing(LiveStream(find_stream(name))) as stream:
+            found = stream.description
+        if found.channel_format == "string":
+            raise InputError(
+                f"{printable(name)} holds markers, which would cut the cues short. Give "
+                "--kinematics streams of numbers only."
+            )
+        labels = layout.target_names(found.name, [channel.label for channel in found.channels])
+        elsewhere.update(map(channel_key, labels))
+    return [name for name in target_names(recipe) if channel_key(name) not in elsewhere]
+
+
+def command_line(*words: object, **options: object) -> str:
+    """An rtbci command to paste into a shell. Empty options are left out."""
+    for name, value in options.items():
+        if value:
+            words += (f"--{name}", ",".join(value) if isinstance(value, tuple) else value)
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join(["rtbci", *map(str, words)])

@@ -1,0 +1,164 @@
+"""A training session from end to end: cue and record, calibrate, then decode live."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+import msgspec
+
+from rtbci.calibration import Calibration, Recipe
+from rtbci.errors import InputError, RunError
+from rtbci.formats import read
+from rtbci.layout import Overrides
+from rtbci.lsl.loopback import keep_lsl_local
+from rtbci.lsl.player import BLOCK_S, Player
+from rtbci.model import Model
+from rtbci.monitor.scenes import Scene
+from rtbci.simulation.amplifier import unique_name
+from rtbci.simulation.simulator import Simulator
+from rtbci.text import listing
+from rtbci.wire.publisher import Publisher
+from rtbci.wire.security import is_local
+from rtbci.workflows.background import in_background
+from rtbci.workflows.calibrate import calibrate_and_save
+from rtbci.workflows.operator import Operator
+from rtbci.workflows.run import live_service
+from rtbci.workflows.train.cueing import Cueing
+from rtbci.workflows.train.plan import Files, command_line, targets_in_signal
+from rtbci.workflows.train.rig import DeferredRecorder, RecordingRig, Watch
+from rtbci.workflows.train.schedule import CuedTrial
+from rtbci.workflows.train.screens import Screen
+
+
+@dataclass
+class Training:
+    """One session. With `simulate` it brings its own amplifier, and needs no `stream`."""
+
+    stream: str
+    simulate: bool
+    recipe: Recipe
+    recipe_file: Path | None
+    trials: Sequence[CuedTrial]
+    files: Files
+    overrides: Overrides
+    kinematics: Sequence[str]
+    operator: Operator
+
+    def run(self, endpoint: str, *, page: bool, live: bool) -> None:
+        """Return when live decoding is stopped or, without `live`, when the model is written."""
+        if not is_local(endpoint):
+            raise InputError(
+                "Training publishes on this machine only. Use tcp://127.0.0.1:PORT, and reach "
+                "other machines afterwards with `rtbci run`."
+            )
+        with ExitStack() as stack:
+            publisher = stack.enter_context(Publisher(endpoint))
+            simulator = self._start_simulator(stack) if self.simulate else None
+            screen = stack.enter_context(
+                closing(Screen(publisher.endpoint if page else None, self.operator))
+            )
+            calibration = self._train(publisher, screen, simulator.cue if simulator else None)
+            trusted = "switch" not in calibration.at_chance
+            screen.show(self._result(calibration))
+            if simulator:
+                self.operator.say(
+                    "The signal is simulated, so these figures say nothing of a real brain."
+                )
+            if not live:
+                return
+            if not trusted:
+                raise RunError(
+                    "The switch is no better than chance, so live decoding was not started. See "
+                    f"{self.files.report}. To decode all the same: {self._run_command()}"
+                )
+            if simulator:
+                simulator.move_freely()
+            self._decode(calibration.model, publisher)
+
+    def _start_simulator(self, stack: ExitStack) -> Simulator:
+        keep_lsl_local()
+        simulator = Simulator(self_paced=False)
+        self.stream = self.stream or unique_name("simulated")
+        blocks = simulator.blocks(round(BLOCK_S * simulator.info.rate))
+        stack.enter_context(Player(simulator.info, self.stream, blocks=blocks))
+        return simulator
+
+    def _train(
+        self, publisher: Publisher, screen: Screen, on_cue: Callable[[str, float], None] | None
+    ) -> Calibration:
+        files = self.files
+        watch = Watch(self.recipe.channels, targets_in_signal(self.recipe, self.kinematics))
+        recorder = DeferredRecorder(
+            files.recording,
+            overwrite=files.overwrite,
+            markers="rtbci-cues",
+            kinematics=self.kinematics,
+        )
+        with ExitStack() as stack:
+            stack.callback(recorder.close)
+            rig = RecordingRig(self.stream, recorder, watch, self.overrides)
+            stack.enter_context(in_background(partial(rig.publish, publisher)))
+            cueing = Cueing(self.trials, screen, rig, on_cue)
+            try:
+                with rig.receiving():
+                    cueing.run()
+                self.operator.say(recorder.summary())
+                screen.show(
+                    Scene(kind="calibrating", title="Calibrating", lines=["You can relax."])
+                )
+                recording, recipe = read(files.recording), self._narrowed(cueing)
+                return calibrate_and_save(
+                    [recording], recipe, files.model, files.report, self.operator
+                )
+            except KeyboardInterrupt:
+                raise RunError(f"Training was interrupted.{self._kept(recorder, cueing)}") from None
+            except (InputError, RunError) as error:
+                raise type(error)(f"{error}{self._kept(recorder, cueing)}") from None
+
+    def _narrowed(self, cueing: Cueing) -> Recipe:
+        """The recipe without the movements that a short session never came to."""
+        cued = tuple(label for label in self.recipe.move if label in cueing.labels)
+        return msgspec.structs.replace(self.recipe, move=cued or self.recipe.move)
+
+    def _kept(self, recorder: DeferredRecorder, cueing: Cueing) -> str:
+        """How to go on from the recording, if there is one."""
+        if not recorder.seconds:
+            return ""
+        command = command_line(
+            "calibrate",
+            self.files.recording,
+            recipe=self.recipe_file,
+            rest=self.recipe.rest,
+            move=self._narrowed(cueing).move,
+            speed=self.recipe.speed,
+            fingers=self.recipe.fingers,
+            channels=self.recipe.channels,
+            out=self.files.model,
+        )
+        return f" The recording is kept, with {recorder.seconds:.0f} s. To use it:\n  {command}"
+
+    def _run_command(self) -> str:
+        return command_line("run", self.files.model, stream=self.stream, **asdict(self.overrides))
+
+    def _result(self, calibration: Calibration) -> Scene:
+        chance = calibration.at_chance
+        return Scene(
+            kind="result",
+            title="Calibrated on simulated signal" if self.simulate else "Calibrated",
+            lines=[f"Model: {self.files.model}. Recording: {self.files.recording}."],
+            doubts=[f"No better than chance: {listing(chance)}."] if chance else [],
+            report=str(self.files.report.resolve()),
+        )
+
+    def _decode(self, model: Model, publisher: Publisher) -> None:
+        with suppress(KeyboardInterrupt):
+            service = live_service(
+                model, self.stream, publisher, overrides=self.overrides, say=self.operator.say
+            )
+            with self.operator.stopping() as stop:
+                self.operator.say(f"Decoding live on {publisher.endpoint}, until Ctrl-C.")
+                service.run(stop)
+        if not self.simulate:
+            self.operator.say(f"To decode again: {self._run_command()}")

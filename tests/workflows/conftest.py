@@ -1,0 +1,1 @@
+from tests.monitor.conftest import browser, expect, page, service  # noqa: F401
