@@ -56,8 +56,8 @@ def test_a_failed_write_keeps_the_old_file(
 
 
 def test_a_later_version_is_refused_whatever_it_holds(model_path, tmp_path):
-    members = with_json(read_members(model_path), version=2, novelty=1) | {"new.npy": b"unknown"}
-    with pytest.raises(InputError, match=r"version 2.*Upgrade rtbci"):
+    members = with_json(read_members(model_path), version=3, novelty=1) | {"new.npy": b"unknown"}
+    with pytest.raises(InputError, match=r"version 3.*Upgrade rtbci"):
         load_model(write_members(tmp_path / "later.rtbci", members))
 
 

@@ -18,7 +18,7 @@ from rtbci.errors import InputError
 from rtbci.files import atomic_write
 from rtbci.types import Numbers
 
-FORMAT_VERSION: Final = 1
+FORMAT_VERSION: Final = 2
 MAX_BYTES: Final = 256 << 20  # unpacked; a model of 1,024 channels takes about 1 MB
 MAX_JSON_BYTES: Final = 8 << 20
 MAX_MEMBERS: Final = 1024
@@ -105,7 +105,7 @@ def _without_version(content: Any, path: Path) -> dict[str, Any]:
         raise ValueError("not a version")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} is a model of format version {version}, and this rtbci reads version "
+            f"{path} is a model of format version {version}, and this rtbci reads up to version "
             f"{FORMAT_VERSION}. Upgrade rtbci."
         )
     return content
