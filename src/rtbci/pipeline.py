@@ -8,6 +8,7 @@ from rtbci.dsp import design
 from rtbci.dsp.frontend import POWER_SMOOTHING_S, Frontend
 from rtbci.errors import InputError
 from rtbci.model import Model
+from rtbci.text import listing
 from rtbci.types import Floats, Frame, Numbers
 
 
@@ -106,6 +107,22 @@ class Pipeline:
     def unfamiliar(self) -> bool:
         """Whether the newest frame is invalid because all the signal is unlike calibration's."""
         return self._bank.unfamiliar
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong as of the newest frame, in sentences for the operator."""
+        problems = []
+        if self.unfamiliar:
+            problems.append(
+                "Frames are invalid: all channels are far stronger or weaker than in calibration. "
+                "Check the ground, the reference and the amplifier's settings, or calibrate again."
+            )
+        return problems
+
+    @property
+    def corrections(self) -> list[str]:
+        """What is being done to the signal to keep it like calibration's, a sentence each."""
+        return [f"Estimating {listing(self.masked, 8)} from the others."] if self.masked else []
 
     @property
     def beta(self) -> float | None:
