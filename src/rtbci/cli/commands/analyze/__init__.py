@@ -1,9 +1,8 @@
 """`rtbci analyze`: the five published analyses."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 import typer
+
+from rtbci.cli.commands.analyze import attenuation, interactions, matched, potentials, speed
 
 analyze = typer.Typer(
     help="Run a published analysis on recordings, offline.",
@@ -11,6 +10,8 @@ analyze = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _name in ("attenuation", "speed", "interactions", "potentials", "matched"):
-    if find_spec(f"{__name__}.{_name}"):
-        analyze.command(_name)(getattr(import_module(f"{__name__}.{_name}"), _name))
+analyze.command()(attenuation.attenuation)
+analyze.command()(speed.speed)
+analyze.command()(interactions.interactions)
+analyze.command()(potentials.potentials)
+analyze.command()(matched.matched)

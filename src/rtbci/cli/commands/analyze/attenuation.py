@@ -10,7 +10,7 @@ from rtbci.errors import InputError
 from rtbci.text import printable, split_list
 
 
-@shared.analysis_command
+@shared.analysis_command(reference="none")
 def attenuation(
     event: Annotated[
         str | None, typer.Option(metavar="LABELS", help="The GO cue. Required.")
@@ -44,11 +44,6 @@ def attenuation(
     axis: Annotated[
         Literal["x", "y", "z"], typer.Option(help="The medio-lateral axis, for group boundaries.")
     ] = "x",
-    reference: shared.Reference = "none",
-    channels: shared.Channels = None,
-    exclude: shared.Exclude = None,
-    electrodes: shared.Electrodes = None,
-    grid: shared.Grid = None,
 ) -> shared.Analyse:
     """When beta amplitude falls around a cue, by electrode and by group."""
     from rtbci.analysis import analyze_attenuation
@@ -61,11 +56,6 @@ def attenuation(
         search_hz=shared.parse_band(search, "--search"),
         peak_hz=peak,
         half_width_hz=half_width,
-        reference=reference,
-        channels=split_list(channels),
-        exclude=split_list(exclude),
-        electrodes=electrodes,
-        grid=grid,
         groups=_parse_groups(group or []),
         group_by=group_by,
         axis=axis,

@@ -10,7 +10,7 @@ from rtbci.errors import InputError
 from rtbci.text import printable, split_list
 
 
-@shared.analysis_command
+@shared.analysis_command(reference="average")
 def interactions(
     move: Annotated[
         str | None,
@@ -46,11 +46,6 @@ def interactions(
     shuffles: Annotated[
         int, typer.Option(metavar="N", help="Of the labels, for the chance level; 0 for none.")
     ] = 99,
-    reference: shared.Reference = "average",
-    channels: shared.Channels = None,
-    exclude: shared.Exclude = None,
-    electrodes: shared.Electrodes = None,
-    grid: shared.Grid = None,
 ) -> shared.Analyse:
     """Whether amplitudes, coherence or correlation tell fingers apart."""
     from rtbci.analysis import analyze_interactions
@@ -72,9 +67,4 @@ def interactions(
         least_r2=least_r2,
         n_folds=folds,
         n_shuffles=shuffles,
-        reference=reference,
-        channels=split_list(channels),
-        exclude=split_list(exclude),
-        electrodes=electrodes,
-        grid=grid,
     )

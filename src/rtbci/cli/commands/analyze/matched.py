@@ -12,7 +12,7 @@ from rtbci.text import split_list
 _EDGES = "-2.3,-1.3,-0.3,0,0.6"
 
 
-@shared.analysis_command
+@shared.analysis_command(reference="none")
 def matched(
     event: Annotated[
         str | None,
@@ -43,11 +43,6 @@ def matched(
         typer.Option(metavar="HZ", help="0 for no notches. [default: 60 or 50, by the spectrum]"),
     ] = None,
     focus: Focus = None,
-    reference: shared.Reference = "none",
-    channels: shared.Channels = None,
-    exclude: shared.Exclude = None,
-    electrodes: shared.Electrodes = None,
-    grid: shared.Grid = None,
 ) -> shared.Analyse:
     """The movement signal, cleared of what the hold, delay and reaction already held."""
     from rtbci.analysis import analyze_matched
@@ -63,9 +58,4 @@ def matched(
         speed=speed,
         mains_hz=mains,
         focus=focus,
-        reference=reference,
-        channels=split_list(channels),
-        exclude=split_list(exclude),
-        electrodes=electrodes,
-        grid=grid,
     )

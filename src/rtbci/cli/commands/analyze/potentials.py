@@ -10,7 +10,7 @@ from rtbci.cli.commands.analyze.trial_options import Conditions, Focus, parse_nu
 from rtbci.text import split_list
 
 
-@shared.analysis_command
+@shared.analysis_command(reference="none")
 def potentials(
     event: Annotated[
         str | None, typer.Option(metavar="LABELS", help="The movements. Required.")
@@ -63,11 +63,6 @@ def potentials(
         float,
         typer.Option(metavar="SHARE", help="Pursuit: the most of an atom's energy in the region."),
     ] = 0.05,
-    reference: shared.Reference = "none",
-    channels: shared.Channels = None,
-    exclude: shared.Exclude = None,
-    electrodes: shared.Electrodes = None,
-    grid: shared.Grid = None,
 ) -> shared.Analyse:
     """Movement-related potentials in single trials, by serial number and by condition."""
     from rtbci.analysis import analyze_potentials
@@ -91,9 +86,4 @@ def potentials(
         atoms=atoms,
         refine_steps=refine_steps,
         roi_share=roi_share,
-        reference=reference,
-        channels=split_list(channels),
-        exclude=split_list(exclude),
-        electrodes=electrodes,
-        grid=grid,
     )

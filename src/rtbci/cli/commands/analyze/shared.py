@@ -13,33 +13,13 @@ from rtbci.cli import cohorts
 from rtbci.cli.reading import Reader, with_reader
 from rtbci.errors import InputError
 from rtbci.files import check_writable
-from rtbci.text import printable
+from rtbci.text import printable, split_list
 from rtbci.workflows.cohorts.running import Findings, Member
 
 if TYPE_CHECKING:
     from rtbci.analysis import Result
-    from rtbci.formats import Recording
 
-Analyse = Callable[[list["Recording"]], "Result"]
-
-Channels = Annotated[
-    str | None,
-    typer.Option(metavar="PATTERNS", help="The channels to analyse. [default: all neural ones]"),
-]
-Exclude = Annotated[
-    str | None, typer.Option(metavar="PATTERNS", help="Electrodes to leave out as damaged.")
-]
-Reference = Annotated[
-    Literal["none", "average", "median"], typer.Option(help="What to subtract from each channel.")
-]
-Electrodes = Annotated[
-    Path | None,
-    typer.Option(metavar="TSV", help="A BIDS electrodes.tsv. [default: the recording's own]"),
-]
-Grid = Annotated[
-    str | None,
-    typer.Option(metavar="ROWSxCOLUMNS", help="The channels form this grid, row by row: 8x8."),
-]
+Analyse = Callable[..., "Result"]  # of a list of recordings, and of `_electrode_options` by name
 
 
 def parse_band(text: str, option: str) -> tuple[float, float]:
@@ -51,18 +31,64 @@ def parse_band(text: str, option: str) -> tuple[float, float]:
     return low, high
 
 
-def analysis_command(configure: Callable[..., Analyse]) -> Callable[..., None]:
-    """Make a command of a function that turns its own options into a picklable analysis."""
+def analysis_command(reference: str) -> Callable[[Callable[..., Analyse]], Callable[..., None]]:
+    """Make a command of a function that turns its own options into a picklable analysis.
+
+    The command also gets the options of `_electrode_options` and of `_run`, which all five share.
+    `reference` is the default of `--reference`, in which the papers differ.
+    """
+    return functools.partial(_make_command, reference=reference)
+
+
+def _make_command(configure: Callable[..., Analyse], reference: str) -> Callable[..., None]:
     own = inspect.signature(configure).parameters
-    files, *shared = list(inspect.signature(_run).parameters.values())[1:]
+    electrodes = dict(inspect.signature(_electrode_options).parameters)
+    electrodes["reference"] = electrodes["reference"].replace(default=reference)
+    files, *outputs = list(inspect.signature(_run).parameters.values())[1:]
 
     @functools.wraps(configure)
     def command(**arguments: Any) -> None:
-        _run(configure(**{name: arguments.pop(name) for name in own}), **arguments)
+        analyse = configure(**{name: arguments.pop(name) for name in own})
+        chosen = _electrode_options(**{name: arguments.pop(name) for name in electrodes})
+        _run(functools.partial(analyse, **chosen), **arguments)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (files, *own.values(), *shared)]
+    options = (files, *own.values(), *electrodes.values(), *outputs)
+    parameters = [option.replace(kind=option.KEYWORD_ONLY) for option in options]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return with_reader(command)
+
+
+def _electrode_options(
+    reference: Annotated[
+        Literal["none", "average", "median"],
+        typer.Option(help="What to subtract from each channel."),
+    ],
+    channels: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATTERNS", help="The channels to analyse. [default: all neural ones]"
+        ),
+    ] = None,
+    exclude: Annotated[
+        str | None, typer.Option(metavar="PATTERNS", help="Electrodes to leave out as damaged.")
+    ] = None,
+    electrodes: Annotated[
+        Path | None,
+        typer.Option(metavar="TSV", help="A BIDS electrodes.tsv. [default: the recording's own]"),
+    ] = None,
+    grid: Annotated[
+        str | None,
+        typer.Option(metavar="ROWSxCOLUMNS", help="The channels form this grid, row by row: 8x8."),
+    ] = None,
+) -> dict[str, Any]:
+    """The arguments that every `analyze_*` function takes."""
+    return {
+        "reference": reference,
+        "channels": split_list(channels),
+        "exclude": split_list(exclude),
+        "electrodes": electrodes,
+        "grid": grid,
+    }
 
 
 def _run(

@@ -9,7 +9,7 @@ from rtbci.cli.commands.analyze import shared
 from rtbci.text import split_list
 
 
-@shared.analysis_command
+@shared.analysis_command(reference="average")
 def speed(
     position: Annotated[
         str | None,
@@ -48,11 +48,6 @@ def speed(
     ] = 0.75,
     band: Annotated[str, typer.Option(metavar="LOW-HIGH", help="High gamma, in Hz.")] = "80-160",
     smooth: Annotated[float, typer.Option(metavar="HZ", help="The low-pass of the power.")] = 2.5,
-    reference: shared.Reference = "average",
-    channels: shared.Channels = None,
-    exclude: shared.Exclude = None,
-    electrodes: shared.Electrodes = None,
-    grid: shared.Grid = None,
 ) -> shared.Analyse:
     """How high gamma follows the speed and duration of movements."""
     from rtbci.analysis import analyze_speed
@@ -70,9 +65,4 @@ def speed(
         least_posterior=posterior,
         band_hz=shared.parse_band(band, "--band"),
         smooth_hz=smooth,
-        reference=reference,
-        channels=split_list(channels),
-        exclude=split_list(exclude),
-        electrodes=electrodes,
-        grid=grid,
     )
