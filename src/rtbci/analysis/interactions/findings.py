@@ -65,7 +65,7 @@ class ChannelInteractions:
 
 
 @dataclass(frozen=True)
-class Detail:
+class FingerPlotData:
     """What the figures show of the seed electrode."""
 
     hz: Ints
@@ -96,7 +96,7 @@ class InteractionsFindings:
     channels: list[ChannelInteractions]  # in file order, the dropped ones too
     notes: list[str]
     layout: Layout = field(repr=False)
-    detail: Detail = field(repr=False)
+    detail: FingerPlotData = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON values, with None for what could not be measured."""

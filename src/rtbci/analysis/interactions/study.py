@@ -13,7 +13,7 @@ from rtbci.analysis.interactions import broadband, classifier, maps
 from rtbci.analysis.interactions.features import Beta, Broadband, seed_electrodes
 from rtbci.analysis.interactions.findings import (
     ChannelInteractions,
-    Detail,
+    FingerPlotData,
 )
 from rtbci.analysis.interactions.result import InteractionsResult
 from rtbci.analysis.interactions.scoring import classify
@@ -114,7 +114,7 @@ def analyze_interactions(
         channels=_describe_channels(signals, move, signed, frame_ms * delays),
         notes=notes,
         layout=layout,
-        detail=Detail(
+        detail=FingerPlotData(
             hz=hz,
             spectra=np.array([epochs[:, seed].mean(axis=0) for epochs in by_class]),
             component=component[seed],

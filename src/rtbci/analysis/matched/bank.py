@@ -117,7 +117,7 @@ def _ratio(above: Numbers, below: Floats) -> Numbers:
 
 
 @dataclass(frozen=True)
-class Cleaned:
+class FilteredIntervals:
     """The four intervals of a trial or an average, from the level of the hold, and their fate."""
 
     intervals: list[Floats]  # in the order of `INTERVALS`
@@ -127,16 +127,16 @@ class Cleaned:
     matches: list[Match]
 
 
-def clean_intervals(intervals: Sequence[Floats], rate: float) -> Cleaned:
+def clean_intervals(intervals: Sequence[Floats], rate: float) -> FilteredIntervals:
     """Run the bank on hold, delay, reaction and movement."""
     level = intervals[0].mean(axis=-1, keepdims=True)
     hold, delay, reaction, movement = levelled = [interval - level for interval in intervals]
     clean_delay, (delay_match,) = remove_templates(delay, [hold], rate)
     clean_movement, matches = remove_templates(movement, [hold, delay, reaction], rate)
-    return Cleaned(levelled, clean_delay, clean_movement, delay_match, matches)
+    return FilteredIntervals(levelled, clean_delay, clean_movement, delay_match, matches)
 
 
-def _removed_by_chance(cleaned: Cleaned, rate: float) -> Floats:
+def _removed_by_chance(cleaned: FilteredIntervals, rate: float) -> Floats:
     """The share of the movement's variance that templates played backwards remove.
 
     They have the spectra of the real ones, and no reason to recur in the movement.
@@ -155,7 +155,7 @@ class Extremum:
     gain_db: Floats  # its height from the residual's mean, over the hold's standard deviation
 
 
-def extrema(cleaned: Cleaned, rate: float, start: float) -> tuple[Extremum, Extremum]:
+def extrema(cleaned: FilteredIntervals, rate: float, start: float) -> tuple[Extremum, Extremum]:
     """The maximum and the minimum of the movement's residual, whose first sample is at `start`."""
     hold_sd = cleaned.intervals[0].std(axis=-1)
     found = []
@@ -208,7 +208,7 @@ def beta_power(hz: Floats, density: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Measures:
+class MatchedMeasures:
     """Every figure of a cleaned trial or average."""
 
     matches: dict[str, Match]  # in the movement, by template
@@ -222,16 +222,18 @@ class Measures:
     beta_after_uv2: Floats
 
 
-def movement_spectra(cleaned: Cleaned, rate: float) -> tuple[Floats, Floats]:
+def movement_spectra(cleaned: FilteredIntervals, rate: float) -> tuple[Floats, Floats]:
     """Frequencies, and the spectra of the movement before and after, along a new first axis."""
     return spectrum(np.array([cleaned.intervals[-1], cleaned.movement]), rate)
 
 
-def measure(cleaned: Cleaned, rate: float, start: float, hz: Floats, spectra: Floats) -> Measures:
+def measure(
+    cleaned: FilteredIntervals, rate: float, start: float, hz: Floats, spectra: Floats
+) -> MatchedMeasures:
     """Take the figures, with the movement's first sample at `start` seconds."""
     maximum, minimum = extrema(cleaned, rate, start)
     before, after = beta_power(hz, spectra)
-    return Measures(
+    return MatchedMeasures(
         matches=dict(zip(INTERVALS, cleaned.matches, strict=False)),
         hold_in_delay=cleaned.delay_match,
         removed=np.sum([match.removed for match in cleaned.matches], axis=0),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtbci.analysis.common.results import plain
-from rtbci.analysis.matched.bank import Cleaned, Measures, Phase, decibels
+from rtbci.analysis.matched.bank import FilteredIntervals, MatchedMeasures, Phase, decibels
 from rtbci.reporting import Layout
 from rtbci.types import Bools, Floats
 
@@ -17,7 +17,7 @@ NO_RESPONSE = "no response above the noise"
 _ABOVE_CHANCE = 0.1  # as a share of the variance
 
 # The headline figures, each from the measures of one direction.
-HEADLINES: dict[str, Callable[[Measures], Floats]] = {
+HEADLINES: dict[str, Callable[[MatchedMeasures], Floats]] = {
     "maximum_ms": lambda m: m.maximum.time_ms,
     "maximum_gain_db": lambda m: m.maximum.gain_db,
     "minimum_ms": lambda m: m.minimum.time_ms,
@@ -41,8 +41,8 @@ class Direction:
     p: Floats  # that noise alone gives such a mean movement signal
     responds: Bools
     strength: Floats
-    measures: Measures
-    cleaned: Cleaned
+    measures: MatchedMeasures
+    cleaned: FilteredIntervals
     hz: Floats
     spectra: Floats  # (before and after, channels, hz): the mean over single trials
 

@@ -25,7 +25,7 @@ def band_power(signal: Signal, rate: float, band_hz: tuple[float, float], hz: fl
 
 
 @dataclass(frozen=True)
-class Baseline:
+class IdleLevel:
     """The median of each channel's power at rest, and its median absolute deviation."""
 
     median: Floats
@@ -61,7 +61,7 @@ def burst_shares(power: Floats, rate: float, segments: Segments) -> Floats:
         window = slice(max(0, middle - reach), middle + reach)
         idle = power[window][segments.still[window]]
         if len(idle) >= _LEAST_IDLE_SECONDS * rate:
-            baseline = Baseline.of(idle)
+            baseline = IdleLevel.of(idle)
             level = baseline.median + BURST_DEVIATIONS * baseline.deviation
             row[:] = [(part > level).mean(axis=0) for part in (power[start:stop], idle)]
     return shares

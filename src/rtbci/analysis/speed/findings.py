@@ -80,7 +80,7 @@ class Best:
 
 
 @dataclass(frozen=True)
-class Detail:
+class SpeedPlotData:
     """What the figures show of the core, or else of the electrode with the highest power."""
 
     name: str
@@ -116,7 +116,7 @@ class SpeedFindings:
     channels: list[ChannelSpeed]  # in file order, the dropped ones too
     notes: list[str]
     layout: Layout = field(repr=False)
-    detail: Detail = field(repr=False)
+    detail: SpeedPlotData = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON values, with None for what could not be measured."""

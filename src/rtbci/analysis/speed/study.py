@@ -21,12 +21,12 @@ from rtbci.analysis.speed.findings import (
     SPEEDS,
     Best,
     ChannelSpeed,
-    Detail,
     Movement,
     SpeedClass,
+    SpeedPlotData,
 )
 from rtbci.analysis.speed.result import SpeedResult
-from rtbci.analysis.speed.trials import Measures
+from rtbci.analysis.speed.trials import MovementMeasures
 from rtbci.errors import InputError
 from rtbci.formats import Recording
 from rtbci.reporting import Layout
@@ -151,7 +151,11 @@ class _Study:
     """The statistics over all movements. Arrays have one column per usable channel."""
 
     def __init__(
-        self, signals: PooledSignals, layout: Layout, movements: list[Movement], measures: Measures
+        self,
+        signals: PooledSignals,
+        layout: Layout,
+        movements: list[Movement],
+        measures: MovementMeasures,
     ) -> None:
         self.signals, self.movements, self.measures = signals, movements, measures
         self.speeds = np.array([abs(movement.velocity) for movement in movements])
@@ -236,13 +240,13 @@ class _Study:
             for at, name in enumerate(signals.electrodes)
         ]
 
-    def detail(self, powers: list[Floats], velocities: list[Floats]) -> Detail:
+    def detail(self, powers: list[Floats], velocities: list[Floats]) -> SpeedPlotData:
         measures, first, rate = self.measures, self.movements[0], self.signals.rate
         velocity, power = velocities[first.recording], powers[first.recording]
         start = round(max(0.0, first.onset - 4) * rate)
         shown = np.arange(start, min(len(velocity), start + round(_EXCERPT_SECONDS * rate)), 4)
         stretches = [measures.power, measures.hold_power, measures.idle_power]
-        return Detail(
+        return SpeedPlotData(
             name=self.signals.channels[self.highest],
             times=shown / rate,
             velocity=velocity[shown],

@@ -8,7 +8,7 @@ import numpy as np
 from rtbci.analysis.common.epoching import find_blocks, find_events, require_trials
 from rtbci.analysis.common.signals import PooledSignals, read_channels
 from rtbci.analysis.speed import segmentation
-from rtbci.analysis.speed.bursts import Baseline, burst_shares, span_means
+from rtbci.analysis.speed.bursts import IdleLevel, burst_shares, span_means
 from rtbci.analysis.speed.findings import SPEEDS, Movement
 from rtbci.analysis.speed.segmentation import Segments
 from rtbci.channels import find_channels
@@ -22,7 +22,7 @@ _LEAST_IDLE_PIECES = 3
 
 
 @dataclass(frozen=True)
-class Measures:
+class MovementMeasures:
     """Rows are stretches and the last axis is channels. Power is standardised."""
 
     power: Floats  # per movement
@@ -30,7 +30,7 @@ class Measures:
     hold_power: Floats
     hold_speed: Floats
     idle_power: Floats
-    baseline: Baseline
+    baseline: IdleLevel
 
 
 def read_velocities(
@@ -117,7 +117,7 @@ def measure(
     velocities: list[Floats],
     segments: list[Segments],
     notes: list[str],
-) -> Measures:
+) -> MovementMeasures:
     """Mean power and burst durations, pooled over the recordings."""
 
     def means(series: list[Floats], kind: str) -> Floats:
@@ -129,11 +129,11 @@ def measure(
     if len(resting) < _LEAST_IDLE_PIECES:
         notes.append("There are under three idle pieces of 3 s, so holds set the baseline too.")
         resting += [power[slice(*span)] for power, some in pairs for span in some.holds]
-    baseline = Baseline.of(np.concatenate(resting))
+    baseline = IdleLevel.of(np.concatenate(resting))
     shares = np.concatenate([burst_shares(power, rate, some) for power, some in pairs])
     if unmeasured := np.isnan(shares[:, 0, 0]).sum():
         notes.append(f"Movements with no stillness near to measure a burst against: {unmeasured}.")
-    return Measures(
+    return MovementMeasures(
         power=baseline.standardise(means(powers, "movements")),
         shares=shares,
         hold_power=baseline.standardise(means(powers, "holds")),
