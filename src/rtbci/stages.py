@@ -9,6 +9,7 @@ import msgspec
 
 from rtbci.channels import select_channels
 from rtbci.errors import InputError
+from rtbci.labels import answers_to
 from rtbci.text import listing
 
 MAX_STAGES: Final = 8
@@ -72,7 +73,7 @@ class EpochStage(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_d
 
     def answers_to(self, marker: str) -> bool:
         """Whether a marker triggers the stage. Case and padding do not count."""
-        return marker.strip().casefold() in (own.strip().casefold() for own in self.markers)
+        return any(answers_to(marker, own) for own in self.markers)
 
     @property
     def span(self) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The values that pass between the layers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Final, Self
 
 import msgspec
@@ -43,11 +43,15 @@ class Block:
 
 @dataclass(frozen=True)
 class Event:
-    """A labelled moment or stretch, in seconds on the sample clock: it starts at `onset * rate`."""
+    """A labelled moment or stretch, in seconds on the sample clock: it starts at `onset * rate`.
+
+    Where the source gives several `fields`, such as a type and a value, each of them names it too.
+    """
 
     onset: float
     duration: float
     label: str
+    fields: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
 
 class Frame(msgspec.Struct, omit_defaults=True, gc=False):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from rtbci.errors import InputError
 from rtbci.formats import Recording
+from rtbci.labels import as_asked, label_key
 from rtbci.text import listing
 from rtbci.types import Bools, Event, Floats, Ints, Numbers
 
@@ -18,7 +19,8 @@ def find_events(recordings: Sequence[Recording], labels: Sequence[str]) -> list[
     Each label must occur in some recording. One with no exact match is matched whatever its case
     and spacing. The events that come back bear the label as it was asked for.
     """
-    present = sorted({event.label for recording in recordings for event in recording.events})
+    named = [_by_field(recording.events, labels) for recording in recordings]
+    present = sorted({event.label for events in named for event in events})
     where = listing((recording.info.name for recording in recordings), 5)
     if not labels:
         raise InputError(f"Name an event. The events of {where} are: {listing(present)}.")
@@ -34,11 +36,17 @@ def find_events(recordings: Sequence[Recording], labels: Sequence[str]) -> list[
     return [
         [
             Event(event.onset, event.duration, asked_as[event.label])
-            for event in sorted(dict.fromkeys(recording.events), key=lambda event: event.onset)
+            for event in sorted(dict.fromkeys(events), key=lambda event: event.onset)
             if event.label in asked_as
         ]
-        for recording in recordings
+        for events in named
     ]
+
+
+def _by_field(events: Sequence[Event], labels: Sequence[str]) -> list[Event]:
+    """Events of several fields take the label that was asked for. Others keep their spelling."""
+    pairs = zip(events, as_asked(events, labels), strict=True)
+    return [renamed if event.fields else event for event, renamed in pairs]
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,7 @@ def find_blocks(
 
 
 def _key(label: str) -> str:
-    return "".join(label.split()).casefold()
+    return label_key(label).replace(" ", "")
 
 
 def are_whole(starts: ArrayLike, stops: ArrayLike, n_samples: int, gaps: Sequence[int]) -> Bools:

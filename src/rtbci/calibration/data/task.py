@@ -8,16 +8,12 @@ from rtbci.calibration.recipe import Recipe
 from rtbci.channels import find_channels
 from rtbci.errors import InputError, warn
 from rtbci.formats import Recording
+from rtbci.labels import as_asked, label_key
 from rtbci.model import Task
 from rtbci.text import listing, printable
-from rtbci.types import REST
+from rtbci.types import REST, Event
 
 _SAME_LENGTH = 0.1  # cues last as long as each other, to this share; people's movements do not
-
-
-def label_key(label: str) -> str:
-    """What two spellings of one label share."""
-    return " ".join(label.split()).casefold()
 
 
 def target_names(task: Task | Recipe) -> list[str]:
@@ -27,7 +23,7 @@ def target_names(task: Task | Recipe) -> list[str]:
 
 def resolve_task(recordings: Sequence[Recording], recipe: Recipe) -> Task:
     """Check the recipe's labels and channels against the recordings, and say if they are cued."""
-    labels = sorted({event.label for recording in recordings for event in recording.events})
+    labels = sorted({e.label for recording in recordings for e in _events(recording, recipe)})
     if not (recipe.rest or recipe.move or target_names(recipe)):
         info = recordings[0].info
         others = [
@@ -47,6 +43,10 @@ def resolve_task(recordings: Sequence[Recording], recipe: Recipe) -> Task:
     return Task(recipe.rest, recipe.move, recipe.speed, recipe.fingers, cued)
 
 
+def _events(recording: Recording, recipe: Recipe) -> list[Event]:
+    return as_asked(recording.events, [*recipe.rest, *recipe.move])
+
+
 def _check_labels(recipe: Recipe, labels: Sequence[str]) -> None:
     known, given = set(map(label_key, labels)), [*recipe.rest, *recipe.move]
     if unknown := [label for label in given if label_key(label) not in known]:
@@ -63,7 +63,8 @@ def _check_labels(recipe: Recipe, labels: Sequence[str]) -> None:
 
 def _doubt_unlabelled(recording: Recording, recipe: Recipe) -> None:
     """One file among several may be a baseline, or may have lost its events."""
-    given, own = [*recipe.rest, *recipe.move], sorted({e.label for e in recording.events})
+    given = [*recipe.rest, *recipe.move]
+    own = sorted({event.label for event in _events(recording, recipe)})
     if given and set(map(label_key, given)).isdisjoint(map(label_key, own)):
         state = "unknown" if recipe.rest and recipe.move else "rest" if recipe.move else "movement"
         warn(
@@ -75,7 +76,8 @@ def _doubt_unlabelled(recording: Recording, recipe: Recipe) -> None:
 def _looks_cued(recordings: Sequence[Recording], recipe: Recipe) -> bool:
     """Markers without a length are cues, and so are events that all last equally long."""
     wanted = set(map(label_key, recipe.move or recipe.rest))
-    lengths = [e.duration for r in recordings for e in r.events if label_key(e.label) in wanted]
+    events = [event for recording in recordings for event in _events(recording, recipe)]
+    lengths = [e.duration for e in events if label_key(e.label) in wanted]
     if not lengths:
         return False
     usual = np.median(lengths)

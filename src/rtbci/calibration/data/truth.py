@@ -7,9 +7,10 @@ from typing import Final, Self
 import numpy as np
 from scipy import ndimage
 
-from rtbci.calibration.data.task import label_key, target_names
+from rtbci.calibration.data.task import target_names
 from rtbci.channels import channel_key
 from rtbci.formats import Recording
+from rtbci.labels import as_asked, label_key
 from rtbci.model import Task
 from rtbci.types import Bools, Floats, Ints, Numbers
 
@@ -74,7 +75,7 @@ def _from_events(recording: Recording, task: Task, times: Floats) -> tuple[Ints,
     spans = [
         # A marker without a length lasts until the next event, whatever that is.
         (code, e.onset, e.onset + e.duration if e.duration else onsets[onsets > e.onset][0])
-        for e in recording.events
+        for e in as_asked(recording.events, [*task.rest, *task.move])
         if (code := codes.get(label_key(e.label))) is not None
     ]
     for _, _, stop in sorted(spans, key=lambda span: span[2]):
