@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from rtbci.formats.timing.stamps import estimate_rate, fit_timeline
+import rtbci
+from rtbci.formats.timing.stamps import effective_rate, estimate_rate, fit_timeline
 
 N = 20_000
 
@@ -73,3 +74,37 @@ def test_the_rate_of_rounded_times_with_a_pause(rate, decimals):
 def test_a_rate_that_is_not_whole_stays_so():
     assert estimate_rate(np.arange(N) / 1017.2526) == pytest.approx(1017.2526, rel=1e-9)
     assert estimate_rate(np.zeros(10)) is None
+
+
+def bursty(seed, seconds=120, rate=125):
+    """A radio delivers every half second or so, and a display loop passes on 5 samples a turn."""
+    rng = np.random.default_rng(seed)
+    deliveries = np.cumsum(rng.uniform(0.4, 0.6, 3 * seconds))
+    taken = np.arange(4, seconds * rate, 5) / rate
+    sent = deliveries[np.searchsorted(deliveries, taken)]
+    turns = rng.uniform(0.02, 0.03, len(sent))
+    turns[600:660] = 0.05  # the display is busy for three seconds
+    for turn in range(1, len(sent)):
+        sent[turn] = max(sent[turn], sent[turn - 1] + turns[turn])
+    return (sent[:, None] - np.arange(5)[::-1] / rate).ravel()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sender_that_always_bursts_has_no_gaps_but_where_it_lost_samples(seed):
+    stamps = bursty(seed)
+    timeline = fit_timeline([stamps], 125)
+    assert timeline.gaps == []
+    assert effective_rate(timeline)[0] == pytest.approx(125, rel=0.005)
+    assert gaps(np.delete(stamps, range(9000, 9125)), 125) == [9000]
+
+
+def test_loss_never_becomes_a_habit():
+    kept = np.arange(N) % 1000 < 900
+    assert gaps(chunked(1000, 20, 1e-3)[kept]) == list(range(900, 18_000, 900))
+
+
+def test_real_recordings_of_an_openbci_read_with_no_gap_and_no_warning(data):
+    paths = sorted((data / "days").glob("*.xdf"))
+    assert paths
+    for path in paths:
+        assert not rtbci.read(path).gaps
