@@ -1,9 +1,11 @@
 """Blocks in, frames out. No I/O, no threads and no clock."""
 
+from numbers import Real
+
 import numpy as np
 
 from rtbci.decoders.bank import Bank, Outputs
-from rtbci.decoders.switch import BETA, ENVELOPE_SMOOTHING_S, MOVING, P_MOVE
+from rtbci.decoders.switch import BETA, ENVELOPE_SMOOTHING_S, MOST_FALSE_PER_MINUTE, MOVING, P_MOVE
 from rtbci.dsp import design
 from rtbci.dsp.frontend import POWER_SMOOTHING_S, Frontend
 from rtbci.errors import InputError
@@ -72,6 +74,33 @@ class Pipeline:
         if outputs.extra:
             frame.extra = {name: values.item(row) for name, values in outputs.extra.items()}
         return frame
+
+    def set_sensitivity(self, false_per_minute: float) -> None:
+        """From the next frame on, allow the switch this many false activations a minute of rest.
+
+        It is as if the model had been calibrated with that rate. Gaps and `reset` keep it.
+
+        Raises:
+            InputError: The rate is not from 0 to 60, or the model cannot change it.
+        """
+        is_number = isinstance(false_per_minute, Real) and not isinstance(false_per_minute, bool)
+        if not (is_number and 0 <= false_per_minute <= MOST_FALSE_PER_MINUTE):
+            raise InputError(
+                "Give the sensitivity as the false activations to allow per minute of rest: "
+                f"a number from 0 to {MOST_FALSE_PER_MINUTE}."
+            )
+        if not self._has_switch:
+            raise InputError(
+                "This model has no switch, so it has no sensitivity. "
+                "Recalibrating on rest and movement in turns adds one."
+            )
+        curve = self.model.decoders.sensitivity
+        if curve is None:
+            raise InputError(
+                "This model is from an earlier release, and has no curve of sensitivity. "
+                "Recalibrating adds it."
+            )
+        self._bank.set_thresholds(curve.at(float(false_per_minute)))
 
     def gap(self) -> None:
         """Say that the signal broke off here. Frames are invalid until the filters are warm."""

@@ -35,7 +35,7 @@ def test_the_saved_model_has_seen_what_the_figures_have_not(made_up):
 def test_nothing_about_a_held_out_stretch_reaches_its_decoders(made_up):
     recording, result = made_up
     held_out = split(result.truth, result.model.rate / result.model.hop)[1][0]
-    start, stop = held_out.start * result.model.hop, held_out.stop * result.model.hop
+    start, stop = (np.flatnonzero(held_out)[[0, -1]] + [0, 1]) * result.model.hop
     # Which finger moved, and how far. When it moved decides where the stretches are cut.
     data, other = recording.read(), dict(zip(FINGERS, FINGERS[1:] + FINGERS[:1], strict=True))
     data[start:stop, 8:] = 5 * data[start:stop, :7:-1]
@@ -58,7 +58,8 @@ def test_the_stretches_tile_the_time_and_keep_a_second_from_what_is_fitted(calib
     assert np.concatenate([frames[stretch] for stretch, _ in stretches]).tolist() == list(frames)
     for stretch, fitted in stretches:
         assert fitted.mean() > 0.5
-        assert not fitted[max(0, stretch.start - 50) : stretch.stop + 50].any()
+        first, last = frames[stretch][[0, -1]]
+        assert not fitted[max(0, first - 50) : last + 51].any()
 
 
 def test_evaluation_scores_the_frames_of_the_pipeline(calibration, session):

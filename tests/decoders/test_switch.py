@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal
 
-from rtbci import Event, Pipeline
+from rtbci import Event, InputError, Pipeline, load_model
 from rtbci.calibration import Recipe, calibrate, evaluate
 from tests.decoders.support import column, decode, edited, narrow, scripted, signal_for
 
@@ -43,13 +45,42 @@ def test_a_switch_that_keeps_to_beta_ignores_bursts_of_muscle():
     assert column(tense, "moving").mean() < column(calm, "moving").mean() + 0.05
 
 
-def test_a_stricter_rate_of_false_activations_is_stricter():
-    def noisy(seed):  # a switch that never errs would show nothing
-        recording = narrow(60, seed, rate=160)
-        data = recording.read()
-        data[:, :8] += np.random.default_rng(seed).normal(0, 30, (len(data), 8))
-        return edited(recording, data)
+def noisy(seed):
+    """A switch that never errs would show nothing of its threshold."""
+    recording = narrow(60, seed, rate=160)
+    data = recording.read()
+    data[:, :8] += np.random.default_rng(seed).normal(0, 30, (len(data), 8))
+    return edited(recording, data)
 
+
+def test_a_change_of_sensitivity_is_a_calibration_at_that_rate(tmp_path):
+    strict, lax = (
+        calibrate(noisy(0), Recipe(rest=("rest",), false_per_minute=rate)).model for rate in (0, 60)
+    )
+    strict.save(tmp_path / "strict")
+    data, pipeline = signal_for(lax, noisy(1)), Pipeline(load_model(tmp_path / "strict"))
+    before, expected = Pipeline(strict).process(data), Pipeline(lax).process(data)
+    change = next(f for f in expected[500:] if f.p_move < 0.05).sample + 1
+    frames = pipeline.process(data[:change])
+    assert frames == before[: len(frames)]
+    pipeline.set_sensitivity(60)
+    assert pipeline.process(data[change:]) == expected[len(frames) :] != before[len(frames) :]
+
+
+@pytest.mark.parametrize("level", [-1, 61, np.nan, np.inf, 10**400, "2", None, True])
+def test_a_sensitivity_that_is_no_rate_is_refused(calibration, level):
+    with pytest.raises(InputError, match="from 0 to 60"):
+        Pipeline(calibration.model).set_sensitivity(level)
+
+
+def test_a_model_without_a_curve_is_told_what_adds_one(calibration):
+    model = calibration.model
+    old = replace(model, decoders=replace(model.decoders, sensitivity=None))
+    with pytest.raises(InputError, match="Recalibrating adds"):
+        Pipeline(old).set_sensitivity(1)
+
+
+def test_a_stricter_rate_of_false_activations_is_stricter():
     def figures(allowed):
         recipe = Recipe(rest=("rest",), false_per_minute=allowed)
         return evaluate(calibrate(noisy(0), recipe).model, noisy(1)).figures

@@ -9,7 +9,7 @@ import numpy as np
 from rtbci.decoders.baseline import Baseline, BaselineWeights
 from rtbci.decoders.interactions import Interactions, Seed
 from rtbci.decoders.network import Network, NetworkWeights
-from rtbci.decoders.switch import MOVING, SpatialFilters, Switch, SwitchWeights
+from rtbci.decoders.switch import MOVING, Sensitivity, SpatialFilters, Switch, SwitchWeights
 from rtbci.dsp.frontend import Signals, smoothing_rate
 from rtbci.dsp.jit import kernel
 from rtbci.errors import RunError
@@ -31,6 +31,7 @@ class Decoders:
     classifier: NetworkWeights | None = None  # gives a logit for each movement
     seed: Seed | None = None  # of the classifier's interaction features
     plugins: Mapping[str, Mapping[str, Numbers]] = field(default_factory=dict)
+    sensitivity: Sensitivity | None = None  # models of version 1 lack it
 
 
 class Outputs(NamedTuple):
@@ -124,6 +125,11 @@ class Bank:
         )  # fmt: skip
         extra = self._run_plugins(valid) if self._plugins else {}
         return Outputs(valid, switch, kinematics, p_movement, label, extra)
+
+    def set_thresholds(self, on_and_off: Floats) -> None:
+        """Give the switch other log odds to turn on and off at."""
+        if self._switch:
+            self._switch.set_thresholds(on_and_off)
 
     def _run_plugins(self, valid: Bools) -> dict[str, Floats]:
         extra = {}

@@ -13,6 +13,7 @@ from rtbci.types import Bools, Floats, Ints
 
 ENVELOPE_SMOOTHING_S: Final = 0.05
 P_MOVE, MOVING, BETA = 0, 1, 2  # the columns that `Switch` gives
+MOST_FALSE_PER_MINUTE: Final = 60
 _SWEEPS = 4
 
 
@@ -35,6 +36,19 @@ class SwitchWeights(Arrays):
     # The evidence's offset and largest size, the chance of a change of state in one frame, and
     # the log odds at which the switch turns on, and off.
     markov: Annotated[Floats, "5"]
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity(Arrays):
+    """The thresholds that each rate of false activations allows, from held-out calibration."""
+
+    false_per_minute: Annotated[Floats, "steps"]  # of rest, rising
+    thresholds: Annotated[Floats, "2 steps"]  # the log odds at which the switch turns on, and off
+
+    def at(self, false_per_minute: float) -> Floats:
+        """The two thresholds for one rate."""
+        rates = self.false_per_minute
+        return np.array([np.interp(false_per_minute, rates, row) for row in self.thresholds])
 
 
 @kernel
@@ -153,14 +167,19 @@ class Switch:
 
     def __init__(self, spatial: SpatialFilters, weights: SwitchWeights, frame_rate: float) -> None:
         self._power, self._weights = RhythmPower(spatial, frame_rate), weights
+        self._markov = weights.markov.copy()
         self._state = np.zeros(2)
+
+    def set_thresholds(self, on_and_off: Floats) -> None:
+        """Use these log odds from the next frame on."""
+        self._markov[3:] = on_and_off
 
     def process(self, signals: Signals, features: Floats, shared_gain: Floats) -> Floats:
         """A row a frame: `P_MOVE`, `MOVING`, and `BETA`, the envelope relative to rest."""
         w, out = self._weights, np.zeros((len(features), 3))
         _switch(
             self._power.process(signals, shared_gain), features, signals.trusted, w.rest_level,
-            w.rhythm_weights, w.gamma_weights, w.markov, self._state, out,
+            w.rhythm_weights, w.gamma_weights, self._markov, self._state, out,
         )  # fmt: skip
         return out
 

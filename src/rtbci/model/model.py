@@ -14,7 +14,7 @@ from rtbci.decoders.bank import Decoders
 from rtbci.decoders.baseline import BaselineWeights
 from rtbci.decoders.interactions import Seed
 from rtbci.decoders.network import NetworkWeights
-from rtbci.decoders.switch import SpatialFilters, SwitchWeights
+from rtbci.decoders.switch import Sensitivity, SpatialFilters, SwitchWeights
 from rtbci.dsp.guard import Limits
 from rtbci.errors import InputError
 from rtbci.model.archive import read_archive, write_archive
@@ -33,6 +33,7 @@ _PARTS: dict[str, type[Arrays]] = {
     "kinematics": NetworkWeights,
     "classifier": NetworkWeights,
     "seed": Seed,
+    "sensitivity": Sensitivity,
 }
 
 
@@ -189,6 +190,11 @@ def _check(description: Description, limits: Limits, d: Decoders) -> None:
         definite = (np.diagonal(d.spatial.precision, axis1=1, axis2=2) > 0).all()
         if not (d.spatial.filters.size and definite and 0 < d.switch.markov[2] < 1):
             raise InputError("its switch cannot work")
+    if d.sensitivity:
+        d.sensitivity.check()
+        steps = d.sensitivity.false_per_minute
+        if not (d.switch and len(steps) and (np.diff(steps) > 0).all()):
+            raise InputError("its curve of sensitivity cannot work")
     rates = [d.baseline.shared_rate]
     for network in filter(None, (d.kinematics, d.classifier)):
         rates += [network.input_rates, network.output_rates]

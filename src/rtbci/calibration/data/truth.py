@@ -18,6 +18,7 @@ UNKNOWN: Final = -1
 SCORING_SETTLE_S: Final = 1.0  # a cue has no true onset: frames this soon after it are not scored
 FITTING_SETTLE_S: Final = 0.5
 EARLY_S: Final = 0.3  # the cortex leads the hand, so a switch this long before an onset is a hit
+IDLE_S: Final = 20.0  # a rest this long is idle: nobody waits for a cue in it
 
 _ACTIVE = 0.1  # of the way from the resting level to that of brisk movement
 _SHORTEST_REST_S, _SHORTEST_MOVEMENT_S = 0.4, 0.15
@@ -30,6 +31,7 @@ class Truth:
     label: Ints  # `UNKNOWN`, 0 for rest, or from 1 the place among the task's `move`
     since: Floats  # seconds since the label's stretch began; infinite if that was not seen
     targets: Floats  # (frames, fingers and any speed); NaN where they are missing
+    idle: Bools  # rest with no task, in which the rhythms are not those between cues
 
     def settled(self, task: Task, seconds: float) -> Bools:
         """The frames with a label, less those within `seconds` of a cue."""
@@ -38,7 +40,7 @@ class Truth:
     def only(self, frames: Bools) -> "Truth":
         """The same, with nothing known outside `frames`."""
         targets = np.where(frames[:, None], self.targets, np.nan)
-        return Truth(np.where(frames, self.label, UNKNOWN), self.since, targets)
+        return Truth(np.where(frames, self.label, UNKNOWN), self.since, targets, self.idle)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -51,8 +53,18 @@ def read_truth(recording: Recording, task: Task, hop: int) -> Truth:
     times = np.arange(hop - 1, recording.n_samples, hop) / recording.rate
     targets = _read_targets(recording, target_names(task), hop)
     if task.rest or task.move:
-        return Truth(*_from_events(recording, task, times), targets)
-    return Truth(*_from_kinematics(targets, task, recording.rate / hop), targets)
+        label, since = _from_events(recording, task, times)
+    else:
+        label, since = _from_kinematics(targets, task, recording.rate / hop)
+    idle = _without_short_runs(label == 0, IDLE_S * recording.rate / hop)
+    return Truth(label, since, targets, idle)
+
+
+def idle_truth(recording: Recording, task: Task, hop: int) -> Truth:
+    """The truth of a recording in which the person only rests, whatever its events say."""
+    n = recording.n_samples // hop
+    targets = np.full((n, len(target_names(task))), np.nan)
+    return Truth(np.zeros(n, np.int64), np.full(n, np.inf), targets, np.ones(n, np.bool_))
 
 
 def _read_targets(recording: Recording, names: Sequence[str], hop: int) -> Floats:

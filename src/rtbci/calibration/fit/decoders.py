@@ -35,9 +35,9 @@ def fit_decoders(
     baseline = fit_baseline(signals, frames, settled & (truth.label == 0), doing, settings)
     features, shared_gain = run_baseline(baseline, signals, frame_rate)
 
-    spatial = switch = kinematics = classifier = seed = None
+    spatial = switch = sensitivity = kinematics = classifier = seed = None
     if has_switch:
-        spatial, switch = fit_switch(
+        spatial, switch, sensitivity = fit_switch(
             signals, features, shared_gain, truth, task, settings,
             recipe.confirm_with_gamma, recipe.false_per_minute,
         )  # fmt: skip
@@ -54,7 +54,7 @@ def fit_decoders(
     if truth.targets.size:
         by_channel[~trusted] = np.nan
         kinematics = TrajectoryRegressor(frame_rate).fit(by_channel, truth.targets).weights_
-    return Decoders(baseline, spatial, switch, kinematics, classifier, seed, plugins)
+    return Decoders(baseline, spatial, switch, kinematics, classifier, seed, plugins, sensitivity)
 
 
 def run_baseline(

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from rtbci.calibration.data.truth import FITTING_SETTLE_S, Truth
 from rtbci.calibration.fit.linear import folds, relevance, smoothed, standardised, without
 from rtbci.calibration.scoring.operating import choose_markov
-from rtbci.decoders.switch import RhythmPower, SpatialFilters, SwitchWeights
+from rtbci.decoders.switch import RhythmPower, Sensitivity, SpatialFilters, SwitchWeights
 from rtbci.dsp.frontend import Settings, Signals
 from rtbci.model import Task
 from rtbci.types import Bools, Floats, Ints, Numbers
@@ -67,7 +67,7 @@ def fit_switch(
     settings: Settings,
     use_gamma: bool,
     false_per_minute: float,
-) -> tuple[SpatialFilters, SwitchWeights]:
+) -> tuple[SpatialFilters, SwitchWeights, Sensitivity]:
     """Every choice after the first weights is made on evidence from held-out stretches."""
     frame_rate, known = settings.frame_rate, truth.settled(task, FITTING_SETTLE_S) & signals.trusted
     rest, move = known & (truth.label == 0), known & (truth.label > 0)
@@ -88,13 +88,14 @@ def fit_switch(
 
     both = np.column_stack([beta, gamma])
     mix, offset = _mix(smoothed(both, _HORIZON_S / 3, frame_rate)[known], move[known])
-    gain, markov = choose_markov(
+    gain, markov, sensitivity = choose_markov(
         both @ mix + offset, signals.trusted, truth, task, frame_rate, false_per_minute
     )
     markov[0] += gain * offset
-    return SpatialFilters(channels, spatial.filters, spatial.precision), SwitchWeights(
+    weights = SwitchWeights(
         level, gain * mix[0] * rhythm_weights, gain * mix[1] * gamma_weights, markov
     )
+    return SpatialFilters(channels, spatial.filters, spatial.precision), weights, sensitivity
 
 
 def _choose_channels(signals: Signals, rest: Bools, move: Bools) -> Ints:

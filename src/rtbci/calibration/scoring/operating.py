@@ -6,7 +6,13 @@ from typing import Final
 import numpy as np
 
 from rtbci.calibration.data.truth import EARLY_S, FITTING_SETTLE_S, SCORING_SETTLE_S, Truth
-from rtbci.decoders.switch import MOVING, P_MOVE, follow_evidence
+from rtbci.decoders.switch import (
+    MOST_FALSE_PER_MINUTE,
+    MOVING,
+    P_MOVE,
+    Sensitivity,
+    follow_evidence,
+)
 from rtbci.model import Task
 from rtbci.types import Bools, Floats
 
@@ -15,6 +21,7 @@ DWELL_S: Final = 2.0  # the Markov filter's mean time between changes, whatever 
 # In standard deviations of the log odds, so that they suit a weak switch and a strong one alike.
 _HYSTERESIS, _LOWEST_THRESHOLD = 0.5, 0.2
 _GAINS_PER_S = (5.0, 8.0, 12.0, 18.0, 27.0)  # how often the evidence counts as new
+_STEPS = np.append(0, np.geomspace(0.1, MOST_FALSE_PER_MINUTE, 40))  # false a minute
 _LARGEST_PER_S = 150.0  # log odds, so that one wild frame cannot throw the switch
 
 
@@ -84,8 +91,8 @@ def choose_markov(
     task: Task,
     frame_rate: float,
     false_per_minute: float,
-) -> tuple[float, Floats]:
-    """The gain on held-out evidence, and the rest of `SwitchWeights.markov`.
+) -> tuple[float, Floats, Sensitivity]:
+    """The gain on held-out evidence, the rest of `SwitchWeights.markov`, and other thresholds.
 
     The gain is the one whose probabilities fit best. The threshold is the lowest at which, and
     above which, false activations stay within the rate asked for.
@@ -104,10 +111,14 @@ def choose_markov(
     markov[3:] = highest
     p_move = follow_evidence(gain * log_odds, trusted, markov)[known, P_MOVE]
     spread = float(np.std(np.log(p_move / (1 - p_move))))
+    thresholds, rates = [markov[3:].copy()], [0.0]
     for on in np.arange(highest, _LOWEST_THRESHOLD * spread, -0.05):
-        trial = np.array([*markov[:3], on, off_threshold(on, spread)])
-        state = follow_evidence(gain * log_odds, trusted, trial)[:, MOVING] > 0
-        if detector.score(state).false_per_rest_minute > false_per_minute:
-            break
-        markov = trial
-    return gain, markov
+        markov[3:] = on, off_threshold(on, spread)
+        state = follow_evidence(gain * log_odds, trusted, markov)[:, MOVING] > 0
+        thresholds.append(markov[3:].copy())
+        rates.append(np.nan_to_num(detector.score(state).false_per_rest_minute))
+    steps = np.union1d(_STEPS, [false_per_minute])
+    lowest = np.searchsorted(np.maximum.accumulate(rates), steps, side="right") - 1
+    curve = Sensitivity(steps, np.array(thresholds)[lowest].T)
+    markov[3:] = curve.at(false_per_minute)
+    return gain, markov, curve

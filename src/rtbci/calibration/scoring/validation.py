@@ -1,7 +1,7 @@
 """Cross-validation in time order: every frame is decoded by a model that never saw its stretch."""
 
+import math
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Final
 
 import numpy as np
@@ -18,11 +18,12 @@ MARGIN_S: Final = 1.5  # left out on each side of a held-out stretch: longer tha
 _NEAR_S = 5.0
 
 
-def split(truth: Truth, frame_rate: float) -> list[tuple[slice, Bools]]:
-    """Each held-out stretch, and the frames to fit on for it.
+def split(truth: Truth, frame_rate: float) -> list[tuple[Bools, Bools]]:
+    """The frames of each held-out stretch, and those to fit on for it.
 
     The stretches hold about equal amounts of movement, so that a long rest leaves none of them
     empty. They meet in a rest where there is one near, so a few movements give fewer stretches.
+    Each idle rest is shared out among them, so that every fit has some of it, as the last one will.
     """
     n = len(truth.label)
     weight = np.cumsum((truth.label > 0) + 1e-3 * (truth.label != UNKNOWN) + 1e-6)
@@ -32,11 +33,14 @@ def split(truth: Truth, frame_rate: float) -> list[tuple[slice, Bools]]:
     for place, cut in enumerate(cuts if middles else ()):
         nearest = min(middles, key=lambda middle: abs(middle - cut))
         cuts[place] = nearest if abs(nearest - cut) <= _NEAR_S * frame_rate else cut
-    frames, margin = np.arange(n), MARGIN_S * frame_rate
-    return [
-        (slice(start, stop), (frames < start - margin) | (frames >= stop + margin))
-        for start, stop in pairwise(sorted({0, *cuts, n}))
-    ]
+    fold = np.searchsorted(sorted(set(cuts) - {0, n}), np.arange(n), side="right")
+    n_folds = fold[-1] + 1
+    for (idle,) in ndimage.find_objects(ndimage.label(truth.idle)[0]):
+        length = idle.stop - idle.start
+        fold[idle] = np.arange(length) * n_folds // length
+    reach = 2 * math.ceil(MARGIN_S * frame_rate) + 1
+    held_out = [fold == index for index in np.unique(fold)]
+    return [(frames, ~ndimage.maximum_filter1d(frames, reach)) for frames in held_out]
 
 
 def cross_validate(
@@ -47,10 +51,13 @@ def cross_validate(
     n_fingers: int,
 ) -> Outputs:
     """Fit anew for each stretch, thresholds and selections included, and run the live decoders."""
-    parts = []
+    parts, places = [], []
     for held_out, others in split(truth, frame_rate):
+        frames = np.flatnonzero(held_out)
         bank = Bank(fit(truth.only(others)), frame_rate, n_fingers)
-        so_far = Signals._make(part[: held_out.stop + 1] for part in signals)
+        so_far = Signals._make(part[: frames[-1] + 1] for part in signals)
         outputs = joined([bank.process(chunk) for _, chunk in chunks(so_far)])
-        parts.append(Outputs._make([*(part[held_out] for part in outputs[:-1]), {}]))
-    return joined(parts)
+        parts.append(Outputs._make([*(part[frames] for part in outputs[:-1]), {}]))
+        places.append(frames)
+    order = np.argsort(np.concatenate(places))
+    return Outputs._make([*(part[order] for part in joined(parts)[:-1]), {}])
