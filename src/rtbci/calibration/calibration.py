@@ -18,7 +18,7 @@ from rtbci.calibration.data.settings import (
 )
 from rtbci.calibration.data.source import Source, choose_channels, marked_bad, sample_pieces
 from rtbci.calibration.data.task import resolve_task, target_names
-from rtbci.calibration.data.truth import Truth, read_truth, resting_level
+from rtbci.calibration.data.truth import Truth, idle_truth, read_truth, resting_level
 from rtbci.calibration.evaluation import Evaluation
 from rtbci.calibration.fit.decoders import fit_decoders
 from rtbci.calibration.fit.guard import find_limits
@@ -52,12 +52,18 @@ class Calibration(Fitted, Evaluation):
 
 
 def calibrate(
-    recordings: Recording | Sequence[Recording], recipe: Recipe, progress: Progress | None = None
+    recordings: Recording | Sequence[Recording],
+    recipe: Recipe,
+    progress: Progress | None = None,
+    *,
+    idle: Recording | Sequence[Recording] = (),
 ) -> Calibration:
     """Fit a model to recordings of one person, given in time order.
 
     Args:
         progress: Called with the name of the stage under way, and the share of it that is done.
+        idle: Recordings in which the person only rests, with no task. They need no events. The
+            switch learns to stay off in them, and its false activations there are measured.
 
     Raises:
         InputError: The recordings do not fit the recipe or each other, or hold too little.
@@ -68,11 +74,14 @@ def calibrate(
     if not recordings:
         raise InputError("Give at least one recording.")
     task = resolve_task(recordings, recipe)
+    idle = [idle] if isinstance(idle, Recording) else list(idle)
     # Small matrices gain nothing from threads, and lose much when the cores are busy.
     with threadpool_limits(1):
-        description, sources, quality, peak = _survey(recordings, recipe, task, progress)
-        settings, n_samples = description.settings, sum(r.n_samples for r in recordings)
-        truth = Truth.joined([read_truth(r, task, settings.hop) for r in recordings])
+        description, sources, quality, peak = _survey(recordings, idle, recipe, task, progress)
+        settings, n_samples = description.settings, sum(s.recording.n_samples for s in sources)
+        truths = [idle_truth(r, task, settings.hop) for r in idle]
+        truths += [read_truth(r, task, settings.hop) for r in recordings]
+        truth = Truth.joined(truths)
         excluded = [description.channels.index(name) for name in description.excluded]
         stage = Stage(progress, "Extracting features", 2 * n_samples)
         limits = find_limits(sources, settings, excluded, stage.advance)
@@ -99,20 +108,22 @@ def calibrate(
             at_chance=tuple(scores.at_chance),
         )
         model = Model(description, limits, fit(truth))
-    return Calibration(
-        model, scores, len(recordings), outputs, truth, recipe, quality, peak, signals
-    )
+    return Calibration(model, scores, len(sources), outputs, truth, recipe, quality, peak, signals)
 
 
 def _survey(
-    recordings: Sequence[Recording], recipe: Recipe, task: Task, progress: Progress | None
+    recordings: Sequence[Recording],
+    idle: Sequence[Recording],
+    recipe: Recipe,
+    task: Task,
+    progress: Progress | None,
 ) -> tuple[Description, list[Source], Quality, Peak]:
-    """Choose the channels and the settings. No label has a say in them."""
+    """Choose the channels and the settings. No label has a say in them. Idle sources come first."""
     first, columns = recordings[0], choose_channels(recordings[0], recipe)
     names = tuple(first.info.channels[c] for c in columns)
     check_rate(first.rate)
     _check_plugins(recipe)
-    excluded = marked_bad(recordings, recipe, names)
+    excluded = marked_bad([*recordings, *idle], recipe, names)
     draft = Description(
         choose_settings(first.rate, len(names), recipe, 0.0, sum(BETA_RANGE) / 2),
         names,
@@ -123,7 +134,7 @@ def _survey(
         epochs=recipe.epochs,
         decoders=recipe.decoders,
     )
-    sources = [Source(recording, Binding(draft, recording.info)) for recording in recordings]
+    sources = [Source(r, Binding(draft, r.info)) for r in (*idle, *recordings)]
 
     stage = Stage(progress, "Checking channels", 1)
     count = int(np.clip(_MOST_VALUES / (first.rate * len(names)), 10, _MOST_PIECES))

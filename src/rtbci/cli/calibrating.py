@@ -10,7 +10,7 @@ from rich.progress import TaskID
 
 from rtbci.calibration import Evaluation
 from rtbci.calibration.progress import Progress
-from rtbci.calibration.scoring.summary import chance_verdicts, rows
+from rtbci.calibration.scoring.summary import rows, verdicts
 from rtbci.errors import warn
 
 
@@ -35,10 +35,11 @@ def progress_display() -> Iterator[Progress]:
 
 
 def print_figures(result: Evaluation, heading: str) -> None:
-    """The table of figures on stdout, and a warning for each decoder at chance."""
+    """The table of figures on stdout, and a warning for each decoder that is of no use."""
     table = [(heading, "", "chance"), *((f"  {row[0]}", *row[1:]) for row in rows(result))]
     width = max(len(row[0]) for row in table)
+    value_width = max(6, *(len(row[1]) for row in table))
     for figure, value, chance in table:
-        print(f"{figure:<{width}}  {value:>6}  {chance:>6}".rstrip(), flush=True)
-    for verdict in chance_verdicts(result):
+        print(f"{figure:<{width}}  {value:>{value_width}}  {chance:>6}".rstrip(), flush=True)
+    for verdict in verdicts(result):
         warn(verdict)

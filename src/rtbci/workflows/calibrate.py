@@ -15,12 +15,13 @@ def calibrate_and_save(
     out: Path,
     report: Path | None,
     operator: Operator,
+    idle: Sequence[Recording] = (),
 ) -> Calibration:
     """Calibrate, write the model to `out` and any `report`, and hand the result to `operator`."""
     for path in filter(None, (out, report)):
         check_writable(path)
     with operator.progress() as progress:
-        result = calibrate(recordings, recipe, progress)
+        result = calibrate(recordings, recipe, progress, idle=idle)
         result.model.save(out)
         if report:
             progress("Drawing the report", 0)

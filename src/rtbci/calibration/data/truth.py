@@ -37,6 +37,11 @@ class Truth:
         """The frames with a label, less those within `seconds` of a cue."""
         return (self.label != UNKNOWN) & (self.since >= (seconds if task.cued else 0) - 1e-9)
 
+    def in_task(self, frames: Bools) -> Bools:
+        """`frames` less the idle ones, unless those are all the rest that there is."""
+        in_task = frames & ~self.idle
+        return in_task if (self.label[in_task] == 0).any() else frames
+
     def only(self, frames: Bools) -> "Truth":
         """The same, with nothing known outside `frames`."""
         targets = np.where(frames[:, None], self.targets, np.nan)

@@ -4,7 +4,14 @@ from rtbci.calibration.report.decoders import add_decoders
 from rtbci.calibration.report.signal import add_maps, add_signal
 from rtbci.calibration.scoring.figures import CHANCE_PERCENTILE, HEADLINES, SHIFTS
 from rtbci.calibration.scoring.scored import Fitted, Scored
-from rtbci.calibration.scoring.summary import chance_verdicts, model_facts, rows
+from rtbci.calibration.scoring.summary import (
+    NOT_MEASURED,
+    chance_verdicts,
+    is_weak,
+    model_facts,
+    rows,
+    weak_verdict,
+)
 from rtbci.calibration.scoring.validation import FOLDS, MARGIN_S
 from rtbci.reporting import Report
 from rtbci.text import listing
@@ -61,33 +68,56 @@ def _verdict(report: Report, result: Scored, asked_per_minute: float | None) -> 
     passed = [
         decoder
         for decoder, name in HEADLINES.items()
-        if result.chance.get(name) is not None and decoder not in result.at_chance
+        if result.chance.get(name) is not None
+        and decoder not in result.at_chance
+        and not (decoder == "switch" and is_weak(result))
     ]
     if failed:
         report.notice("bad", f"No better than chance: {listing(result.at_chance)}", failed)
+    if is_weak(result):
+        report.notice(
+            "bad", "The switch catches under half of the movements", [weak_verdict(result)]
+        )
     if passed:
         report.notice("good", f"Better than chance: {listing(passed)}")
     cautions = []
     if (valid := figures["valid"] or 0) < _LEAST_VALID:
         cautions.append(f"Only {valid:.0%} of the frames were valid. The others count as rest.")
-    if (hits := figures.get("hit_rate")) is not None and hits < 0.8:
+    if (hits := figures.get("hit_rate")) is not None and hits < 0.8 and not is_weak(result):
         cautions.append(f"The switch missed {1 - hits:.0%} of the movements.")
-    false = figures.get("false_per_rest_minute") or 0
-    if asked_per_minute is not None and false > 1.5 * asked_per_minute:
-        cautions.append(
-            f"The switch gave {false:.1f} false activations per minute of rest, though its "
-            f"threshold was set for {asked_per_minute:g}. Record more rest to make it surer."
-        )
-    if (stuck := figures.get("rest_moving") or 0) > 0.25:
-        cautions.append(f"The switch was on for {stuck:.0%} of the time at rest.")
+    if result.model.has_switch:
+        cautions += _rest_cautions(figures, asked_per_minute)
     if cautions:
         report.notice("warning", "Mind this before a device follows it", cautions)
     names = {
         "auc": "Switch AUC", "hit_rate": "Movements caught",
-        "false_per_rest_minute": "False per minute", "median_onset_ms": "Delay, ms",
+        "false_per_rest_minute": "False per minute in the task",
+        "false_per_idle_minute": "False per minute in idle", "median_onset_ms": "Delay, ms",
         "frame_accuracy": "Frame accuracy", "speed_r": "Speed r", "flexion_r": "Flexion r",
     }  # fmt: skip
-    report.facts({name: figures[key] for key, name in names.items() if key in figures})
+    facts: dict[str, object] = {name: figures[key] for key, name in names.items() if key in figures}
+    if figures.get("false_per_idle_minute", 0) is None:
+        facts[names["false_per_idle_minute"]] = NOT_MEASURED
+    report.facts(facts)
+
+
+def _rest_cautions(figures: dict[str, float | None], asked_per_minute: float | None) -> list[str]:
+    cautions = []
+    for kind, words in (("rest", "rest in the task"), ("idle", "idle")):
+        false = figures[f"false_per_{kind}_minute"] or 0
+        if asked_per_minute is not None and false > 1.5 * asked_per_minute:
+            cautions.append(
+                f"The switch gave {false:.1f} false activations per minute of {words}, though its "
+                f"threshold was set for {asked_per_minute:g}. Record more rest to make it surer."
+            )
+        if (stuck := figures[f"{kind}_moving"] or 0) > 0.25:
+            cautions.append(f"The switch was on for {stuck:.0%} of {words}.")
+    if figures["false_per_idle_minute"] is None:
+        cautions.append(
+            "False activations in idle were not measured, and are often several times those in "
+            "the task. Record a minute or two of rest with no task, and calibrate with --idle."
+        )
+    return cautions
 
 
 def _figures(report: Report, result: Scored, method: str) -> None:
@@ -96,7 +126,7 @@ def _figures(report: Report, result: Scored, method: str) -> None:
         ["figure", "value", "chance"],
         rows(result),
         f"Chance is the {CHANCE_PERCENTILE:g}th percentile of {SHIFTS} scores against labels that "
-        "were shifted in time. A decoder must lie above it.",
+        "were shifted in time. A decoder must lie above it. Brackets hold 95% intervals.",
     )
 
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Final
 
 import numpy as np
 from scipy.stats import rankdata
 
 from rtbci.calibration.data.truth import SCORING_SETTLE_S, Truth
-from rtbci.calibration.scoring.operating import Detector
+from rtbci.calibration.scoring.operating import Detector, rate_interval
 from rtbci.decoders.bank import Outputs
 from rtbci.decoders.switch import MOVING, P_MOVE
 from rtbci.model import Task
@@ -34,6 +34,7 @@ class Scores:
     figures: dict[str, float | None]
     chance: dict[str, float | None]  # for the figures in `HEADLINES`
     finger_r: dict[str, float | None]
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)  # 95%, of false rates
 
     @property
     def at_chance(self) -> list[str]:
@@ -47,7 +48,9 @@ class Scores:
     def to_dict(self) -> dict[str, object]:
         """As `--json` prints them."""
         fingers = {"finger_r": self.finger_r} if self.finger_r else {}
-        return {**self.figures, **fingers, "chance": self.chance, "at_chance": self.at_chance}
+        intervals = {"intervals": self.intervals} if self.intervals else {}
+        against_chance = {"chance": self.chance, "at_chance": self.at_chance}
+        return {**self.figures, **fingers, **intervals, **against_chance}
 
 
 def score(outputs: Outputs, truth: Truth, task: Task, frame_rate: float, switch: bool) -> Scores:
@@ -59,12 +62,18 @@ def score(outputs: Outputs, truth: Truth, task: Task, frame_rate: float, switch:
         known = math.isfinite(figures[name])
         chance[name] = _chance(measure, actual, frame_rate) if known else math.nan
 
-    scored = truth.settled(task, SCORING_SETTLE_S)
+    scored, intervals = truth.in_task(truth.settled(task, SCORING_SETTLE_S)), {}
     label = truth.label[scored]
     if switch:
         ranks = rankdata(outputs.switch[scored, P_MOVE])
         against_chance("auc", lambda moving: _auc(ranks, moving), label > 0)
-        figures |= asdict(Detector(truth, task, frame_rate).score(outputs.switch[:, MOVING] > 0))
+        detector = Detector(truth, task, frame_rate)
+        figures |= asdict(detector.score(outputs.switch[:, MOVING] > 0))
+        watched = {
+            "false_per_rest_minute": detector.rest_minutes,
+            "false_per_idle_minute": detector.idle_minutes,
+        }
+        intervals = {name: rate_interval(figures[name], m) for name, m in watched.items() if m}
     if outputs.p_movement.shape[1] > 1:
         figures["frame_accuracy"] = _balanced_accuracy(outputs.label[scored], label)
         # Telling rest from movement is the switch's merit. The classifier must tell which one.
@@ -81,7 +90,7 @@ def score(outputs: Outputs, truth: Truth, task: Task, frame_rate: float, switch:
             if name == "flexion_r":
                 r = np.where(actual.any(axis=0), (decoded * actual).sum(axis=0), np.nan)
                 finger_r = dict(zip(task.fingers, r.tolist(), strict=True))
-    return Scores(_or_none(figures), _or_none(chance), _or_none(finger_r))
+    return Scores(_or_none(figures), _or_none(chance), _or_none(finger_r), intervals)
 
 
 def _or_none(figures: dict[str, float]) -> dict[str, float | None]:

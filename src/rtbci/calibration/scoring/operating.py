@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from rtbci.calibration.data.truth import EARLY_S, FITTING_SETTLE_S, SCORING_SETTLE_S, Truth
 from rtbci.decoders.switch import (
@@ -34,6 +35,8 @@ class Detection:
     rises_per_hit: float
     median_onset_ms: float
     rest_moving: float  # the share of rest in which it is on: a switch that sticks never rises
+    false_per_idle_minute: float
+    idle_moving: float
 
 
 class Detector:
@@ -54,12 +57,14 @@ class Detector:
         self._first, self._stop = edges[:-1][seen], edges[1:][seen]
         early = np.floor((EARLY_S + since[self._first]) * frame_rate + 1e-6).astype(int)
         self._start = np.maximum(self._first - early, 0)
-        self._forbidden = truth.settled(task, SCORING_SETTLE_S) & (label == 0)
-        self._rest_minutes = self._forbidden.sum() / frame_rate / 60
+        rest = truth.settled(task, SCORING_SETTLE_S) & (label == 0)
+        self._forbidden, self._idle = truth.in_task(rest).copy(), rest & truth.idle
+        self.rest_minutes = self._forbidden.sum() / frame_rate / 60
+        self.idle_minutes = self._idle.sum() / frame_rate / 60
         if strict:
             self._forbidden |= (label > 0) & np.isinf(since)
         for start, stop in zip(self._start, self._stop, strict=True):
-            self._forbidden[start:stop] = False
+            self._forbidden[start:stop] = self._idle[start:stop] = False
         self._rest = self._forbidden & (label == 0)
 
     def score(self, moving: Bools) -> Detection:
@@ -72,11 +77,20 @@ class Detector:
         false = self._forbidden[rises].sum()
         return Detection(
             float(hit.mean()) if len(hit) else np.nan,
-            float(false / self._rest_minutes) if self._rest_minutes else np.nan,
+            float(false / self.rest_minutes) if self.rest_minutes else np.nan,
             float((last - first).sum() / hit.sum()) if hit.any() else np.nan,
             float(1000 * np.median(delays)) if hit.any() else np.nan,
             float(moving[self._rest].mean()) if self._rest.any() else np.nan,
+            float(self._idle[rises].sum() / self.idle_minutes) if self.idle_minutes else np.nan,
+            float(moving[self._idle].mean()) if self._idle.any() else np.nan,
         )
+
+
+def rate_interval(per_minute: float, minutes: float) -> tuple[float, float]:
+    """The exact 95% interval of a Poisson rate (Garwood 1936)."""
+    count = round(per_minute * minutes)
+    low = gammaincinv(count, 0.025) if count else 0.0
+    return float(low / minutes), float(gammaincinv(count + 1, 0.975) / minutes)
 
 
 def off_threshold(on: float, spread: float) -> float:
@@ -116,7 +130,8 @@ def choose_markov(
         markov[3:] = on, off_threshold(on, spread)
         state = follow_evidence(gain * log_odds, trusted, markov)[:, MOVING] > 0
         thresholds.append(markov[3:].copy())
-        rates.append(np.nan_to_num(detector.score(state).false_per_rest_minute))
+        found = detector.score(state)
+        rates.append(np.nanmax([0, found.false_per_rest_minute, found.false_per_idle_minute]))
     steps = np.union1d(_STEPS, [false_per_minute])
     lowest = np.searchsorted(np.maximum.accumulate(rates), steps, side="right") - 1
     curve = Sensitivity(steps, np.array(thresholds)[lowest].T)

@@ -1,18 +1,23 @@
 """The figures in words, for the terminal and the report."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from rtbci.calibration.scoring.figures import HEADLINES
 from rtbci.calibration.scoring.scored import Scored
 from rtbci.model import Model
 from rtbci.text import listing
 
+NOT_MEASURED: Final = "not measured"
+_IDLE = ("false_per_idle_minute", "idle_moving")
+_LEAST_CAUGHT = 0.5
 # Each figure's name for people, and its number of decimals.
 _NAMES = {
     "auc": ("switch: AUC", 3),
     "hit_rate": ("switch: share of movements caught", 2),
-    "false_per_rest_minute": ("switch: false activations per minute of rest", 1),
-    "rest_moving": ("switch: share of rest in which it is on", 2),
+    "false_per_rest_minute": ("switch: false activations per minute of rest in the task", 1),
+    "rest_moving": ("switch: share of that rest in which it is on", 2),
+    "false_per_idle_minute": ("switch: false activations per minute of idle", 1),
+    "idle_moving": ("switch: share of idle in which it is on", 2),
     "rises_per_hit": ("switch: onsets per movement caught", 2),
     "median_onset_ms": ("switch: median delay after the onset, ms", 0),
     "frame_accuracy": ("movement: balanced accuracy, rest included", 3),
@@ -43,16 +48,42 @@ def rows(result: Scored) -> list[FigureRow]:
     def text(value: float | None, decimals: int) -> str:
         return "n/a" if value is None else f"{value:.{decimals}f}"
 
+    def value(key: str, decimals: int) -> str:
+        if key in _IDLE and figures[key] is None:
+            return NOT_MEASURED
+        if interval := result.scores.intervals.get(key):
+            return f"{figures[key]:.1f} ({interval[0]:.1f} to {interval[1]:.1f})"
+        return text(figures[key], decimals)
+
     figures, chance, cued = result.figures, result.chance, result.model.description.task.cued
     return [
         FigureRow(
             name.replace("after the onset", "after the cue") if cued else name,
-            text(figures[key], decimals),
+            value(key, decimals),
             text(chance[key], decimals) if key in chance else "",
         )
         for key, (name, decimals) in _NAMES.items()
         if key in figures
     ]
+
+
+def is_weak(result: Scored) -> bool:
+    """Whether the switch beats chance, and yet misses most movements."""
+    caught = result.figures.get("hit_rate")
+    return caught is not None and caught < _LEAST_CAUGHT and "switch" not in result.at_chance
+
+
+def weak_verdict(result: Scored) -> str:
+    """What to say of a switch that `is_weak`."""
+    return (
+        "The switch beats chance, but would catch under half of the movements: "
+        f"{result.figures['hit_rate']:.0%}. Record more, or allow more false activations."
+    )
+
+
+def verdicts(result: Scored) -> list[str]:
+    """One plain sentence for each decoder that cannot be relied on."""
+    return chance_verdicts(result) + ([weak_verdict(result)] if is_weak(result) else [])
 
 
 def chance_verdicts(result: Scored) -> list[str]:

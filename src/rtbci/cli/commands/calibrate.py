@@ -9,6 +9,7 @@ import typer
 
 from rtbci.cli import cohorts
 from rtbci.cli.reading import Reader, with_reader
+from rtbci.errors import InputError
 from rtbci.files import check_distinct
 from rtbci.text import split_list
 
@@ -41,6 +42,9 @@ def calibrate(
         str | None, _option("PATTERNS", "Channels to decode from, such as G*; else all neural.")
     ] = None,
     exclude: Annotated[str | None, _option("PATTERNS", "Channels to leave out.")] = None,
+    idle: Annotated[
+        list[Path] | None, _option("FILE", "A recording of rest with no task; may be repeated.")
+    ] = None,
     false_per_minute: Annotated[
         float | None, _option("RATE", "False activations to allow per minute of rest; 2 if unset.")
     ] = None,
@@ -70,12 +74,15 @@ def calibrate(
     options: dict[str, Any] = {key: split_list(v) for key, v in lists.items() if v is not None}
     chosen = _recipe(recipe, {**options, "speed": speed, "false_per_minute": false_per_minute})
     if cohort := cohorts.find_cohort(files, reader, each, only, jobs, scheduler):
+        if idle:
+            raise InputError("--idle is one person's rest, and not a cohort's. Leave it out.")
         models, reports = cohort.outputs(out, MODEL_SUFFIX), cohort.outputs(report, ".html")
         cohort.run(partial(calibrate_member, reader, chosen, models, reports), as_json, mean=True)
         return
-    check_distinct([out, report], [*files, recipe])
+    check_distinct([out, report], [*files, *(idle or ()), recipe])
     recordings = [reader(file) for file in files]
-    result = calibrate_and_save(recordings, chosen, out, report, Terminal(figures=not as_json))
+    rests, terminal = [reader(file) for file in idle or ()], Terminal(figures=not as_json)
+    result = calibrate_and_save(recordings, chosen, out, report, terminal, rests)
     if as_json:
         print(json.dumps(result.scores.to_dict()))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rtbci.calibration import Evaluation, Recipe, calibrate, evaluate
-from rtbci.calibration.scoring.summary import chance_verdicts
+from rtbci.calibration.scoring.summary import verdicts
 from rtbci.errors import warn
 from rtbci.formats import Recording
 from rtbci.model import load_model
@@ -37,7 +37,7 @@ def evaluate_member(
 def _findings(result: Evaluation, model: Path, report: Path | None) -> Findings:
     if report:
         result.write_report(report)
-    for verdict in chance_verdicts(result):
+    for verdict in verdicts(result):
         warn(verdict)
     summary = {**result.figures, "at_chance": ",".join(result.at_chance) or "none"}
     return Findings(summary | {"model": model.name}, result.scores.to_dict())
