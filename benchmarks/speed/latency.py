@@ -73,7 +73,7 @@ def _frame_ms(model: Model, blocks: Sequence[Numbers], pause_s: float) -> float:
 def _delays_ms(service: Service, pushes: Floats, hop: int) -> Floats:
     """Each block is one hop, so its push completes one frame. A missing frame is endlessly late."""
     receipts = np.full(len(pushes), np.inf)
-    for when, frame in service.messages("frame"):
+    for when, frame in service.frames():
         receipts[frame["sample"] // hop] = when
     return 1e3 * (receipts - pushes)[_WARM_UP_FRAMES:]
 
@@ -84,7 +84,7 @@ def _check_outputs(
     """What came over the wire against the same work done here, which also proves the pairing."""
 
     def heard(name: str, field: str) -> Floats:
-        return np.array([frame[field] for _, frame in services[name].messages("frame")])
+        return np.array([frame[field] for _, frame in services[name].frames()])
 
     pipeline = Pipeline(model)
     expected = np.array([frame.p_move for block in sent for frame in pipeline.process(block)])

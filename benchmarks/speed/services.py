@@ -47,6 +47,13 @@ class Service:
         parts = ((when, *data.partition(b" ")) for when, data in self.heard)
         return [(when, json.loads(body)) for when, head, _, body in parts if head == topic.encode()]
 
+    def frames(self) -> list[tuple[float, dict[str, Any]]]:
+        """The frames, without the safe repeat that follows where the signal stops."""
+        first: dict[int, tuple[float, dict[str, Any]]] = {}
+        for when, frame in self.messages("frame"):
+            first.setdefault(frame["sample"], (when, frame))
+        return list(first.values())
+
     def check_alive(self) -> None:
         if self.process.poll() is not None:
             self._log.seek(0)

@@ -8,7 +8,7 @@ import numpy as np
 import pylsl
 
 from rtbci import Frame, Subscriber
-from rtbci.service.live import Service
+from rtbci.service.live import LiveLoop
 from rtbci.wire.messages import TOPICS
 from rtbci.wire.publisher import Publisher
 from tests.wire.support import ANY_PORT, until
@@ -87,9 +87,14 @@ class Listener:
         return until(latest)
 
     def frames_through(self, sample):
-        """All frames, once the one for `sample` or a later one has come."""
+        """`decoded_frames`, once the one for `sample` or a later one has come."""
         until(lambda: any(frame.sample >= sample for frame in self.of("frame")[-1:]))
-        return self.of("frame")
+        return self.decoded_frames()
+
+    def decoded_frames(self):
+        """All frames but the safe repeats that mark where the signal stopped."""
+        frames = self.of("frame")
+        return frames[:1] + [b for a, b in pairwise(frames) if b.sample != a.sample]
 
     def close(self):
         self._stop.set()
@@ -100,9 +105,10 @@ class Listener:
 class Run(Listener):
     """A service on a thread of its own, listened to."""
 
-    def __init__(self, name, model=None, make=Service, topics=TOPICS[:-1], **options):
+    def __init__(self, name, model=None, make=LiveLoop, topics=TOPICS[:-1], **options):
         self.publisher, self.said, self.error = Publisher(ANY_PORT), [], None
-        self.service = make(name, model, self.publisher, say=self.said.append, **options)
+        options.setdefault("say", self.said.append)
+        self.service = make(name, model, self.publisher, **options)
         self._end = threading.Event()
         super().__init__(self.publisher.endpoint, topics)
         until(lambda: (self.publisher.poll(), all(map(self.publisher.wanted, topics)))[1])

@@ -75,7 +75,7 @@ def test_interference_on_every_channel_gives_safe_frames_and_a_reason(start, amp
     frames = between(last_frames(run, model), began + 2 * model.hop, amplifier.at)
     assert frames and not any(frame.valid or frame.moving for frame in frames)
     assert "stronger or weaker" in " ".join(run.service.status().problems)
-    run.feed(amplifier, 1, overwritten(0.0))
+    run.feed(amplifier, 3.5, overwritten(0.0))
     assert "most channels are flat" in " ".join(run.service.status().problems)
 
 
@@ -84,7 +84,7 @@ def test_one_bad_channel_is_masked_and_frames_stay_valid(start, amplifier, model
     run.feed(amplifier.switch_on(), 3)
     began, name = amplifier.at, model.channels[3]
     run.feed(amplifier, 2, overwritten(np.nan, amplifier.channels.index(name)))
-    run.status(masked=[name])
+    assert name in " ".join(run.status(masked=[name]).corrections)
     run.feed(amplifier, 5)
     run.status(masked=[])
     assert all(frame.valid for frame in between(last_frames(run, model), began, amplifier.at))
@@ -153,7 +153,7 @@ def test_stamps_on_another_clock_leave_latency_unknown(start, amplifier):
     run.feed(amplifier, 2.5)
     frame = run.frames_through(amplifier.at - 1)[-1]
     cues.push_sample([1], amplifier.origin + frame.sample / amplifier.rate - 0.25)
-    status = run.status(frames=frame.seq + 1)
+    status = run.status(lambda status: status.frames > frame.seq)
     assert frame.valid
     assert status.latency_ms is None
     assert abs(frame.time - status.time) < 100
@@ -161,19 +161,65 @@ def test_stamps_on_another_clock_leave_latency_unknown(start, amplifier):
 
 
 def test_silence_ends_the_movement_and_decoding_resumes(start, amplifier, mid_movement):
-    assert (lsl_acquisition._EMPTY_PULLS + 1) * lsl_acquisition._PATIENCE_S <= 0.4
     run = start()
     run.feed(amplifier.switch_on(), mid_movement)
-    last = run.frames_through(amplifier.at - 1)[-1]
     status = run.status(state="stalled", decoded_samples=amplifier.at)
+    last, safe = run.of("frame")[-2:]
     offset = run.of("event")[-1]
     assert last.moving
+    assert (safe.sample, safe.valid) == (last.sample, False)
+    assert_safe([last, safe])
     assert (offset.kind, offset.interrupted) == ("offset", True)
-    assert run.items.index(offset) < run.items.index(status)
+    assert run.items.index(safe) < run.items.index(offset) < run.items.index(status)
     run.status(lambda later: later.seq > status.seq, state="stalled")  # the heart beats on
     run.feed(amplifier, 0.5)
     assert run.frames_through(amplifier.at - 1)[-1].valid
     assert any(s.state == "running" and s.seq > status.seq for s in run.of("status"))
+
+
+def test_a_stall_is_announced_within_half_a_second(start, amplifier):
+    run = start()
+    amplifier.switch_on()
+    delays = []
+    while min(delays, default=1) > 0.5:  # a busy machine can only lengthen the delay
+        assert len(delays) < 5, delays
+        amplifier.play(0.3)
+        ceased = pylsl.local_clock()
+        run.status(state="stalled", decoded_samples=amplifier.at)
+        stalled = (s for s in run.of("status") if s.state == "stalled" and s.time > ceased)
+        delays.append(run.received[run.items.index(next(stalled))] - ceased)
+        amplifier.origin = None
+
+
+def test_stopping_in_a_movement_sends_one_safe_frame(start, amplifier, mid_movement):
+    run = start()
+    run.feed(amplifier.switch_on(), mid_movement)
+    status = run.stop()
+    *_, last, safe = frames = run.of("frame")
+    assert last.moving and not safe.valid
+    assert_safe(frames)
+    assert status.frames == len(frames)
+
+
+def test_a_console_that_blocks_holds_nothing_up(start, amplifier, model):
+    free, heard = threading.Event(), []
+    run = start(say=lambda line: (free.wait(60), heard.append(line)))
+    run.feed(amplifier.switch_on(), 3)
+    run.status(state="stalled", decoded_samples=amplifier.at)
+    assert any(frame.valid for frame in run.of("frame"))
+    assert not heard
+    free.set()
+    until(lambda: "running" in heard)
+
+
+def test_frequent_gaps_are_named_as_the_reason_for_invalid_frames(start, amplifier):
+    run = start()
+    run.feed(amplifier.switch_on(), 3)
+    assert not run.service.status().problems
+    run.feed(amplifier, 3, lambda data, stamps: (data[40:], stamps[40:]))
+    assert "samples keep being lost" in " ".join(run.service.status().problems)
+    run.feed(amplifier, 4)
+    assert "lost" not in " ".join(run.service.status().problems)
 
 
 def test_a_returning_stream_is_checked_again(start, amplifier, model):

@@ -6,69 +6,94 @@ from collections.abc import Callable
 from rtbci.decoders.movements import MovementTracker, Offset, Onset
 from rtbci.model import Model
 from rtbci.pipeline import Pipeline
+from rtbci.service import validity
+from rtbci.service.counts import Counts
 from rtbci.service.fanout import Fanout
 from rtbci.service.signal_feed import SignalFeed
 from rtbci.types import Block, Frame
-from rtbci.wire.messages import EventMessage, SignalMessage, StatusMessage
+from rtbci.wire.messages import EventMessage, SignalMessage
 
 _SIGNAL_S = 0.035  # every second frame
-_PATIENCE_S = 1.5  # of invalid frames: longer than the warm-up
 
 
 class Decoding:
     """Runs a model's pipeline, and counts what it does in `counts`. Warm once it is made."""
 
-    def __init__(self, model: Model, fanout: Fanout, counts: StatusMessage) -> None:
-        self._model, self._fanout, self._counts = model, fanout, counts
+    def __init__(self, model: Model, fanout: Fanout, counts: Counts) -> None:
+        self.model = model
         self.masked: list[str] = []  # as of the latest frame
+        self._fanout = fanout
+        self._counts = counts
         self._pipeline = Pipeline(model)
         self._tracker = MovementTracker()
-        self._last: Frame | None = None
+        self._validity = validity.Validity(model.rate / model.hop)
+        self._last: Frame | None = None  # as it was sent
+        self._distrust = ""  # why that frame was made safe
         self._feed = SignalFeed(model.channels, model.unit, model.rate)
         self._watched = False
         self._next_signal = 0.0
-        self._fine_at = 0  # decoded samples, at the last valid frame or restart of the filters
         self._positions = [list(model.positions.get(name, ())) or None for name in model.channels]
-        counts.nominal_rate = model.rate
-        counts.movements, counts.fingers = list(model.movements), list(model.fingers)
 
     @property
-    def problem(self) -> str:
-        """Why the signal, although it flows, gives no valid frame just now; or nothing."""
-        if self._pipeline.unfamiliar:
-            cause = "all channels are far stronger or weaker than in calibration"
-        elif self._counts.decoded_samples - self._fine_at > _PATIENCE_S * self._model.rate:
-            cause = "most channels are flat, saturated, missing or far stronger than in calibration"
-        else:
-            return ""
-        remedy = "Check the ground, the reference and the amplifier's settings, or calibrate again."
-        return f"Frames are invalid: {cause}. {remedy}"
+    def problems(self) -> list[str]:
+        """What is wrong with the newest frame, and why most of the recent ones were invalid."""
+        found = [*self._pipeline.problems, self._distrust, self._validity.problem]
+        return list(dict.fromkeys(filter(None, found)))
+
+    @property
+    def corrections(self) -> list[str]:
+        """What the pipeline does to keep the signal like calibration's."""
+        return list(self._pipeline.corrections)
 
     def process(self, block: Block) -> list[Frame]:
         """The frames of a block, which go to `publish` and then, with the block, to `show`."""
         if block.gap:
             self.interrupt()
             self._pipeline.gap()
+            self._validity.restarted(validity.GAPS)
         frames = self._pipeline.process(block.data, block.times)
         self._counts.decoded_samples += len(block.data)
-        if block.gap or (frames and frames[-1].valid):
-            self._fine_at = self._counts.decoded_samples
         return frames
 
-    def publish(self, frames: list[Frame], trusted: Callable[[Frame], bool]) -> list[Frame]:
-        """Send frames, making safe those that are not trusted. Returns them as they were sent."""
+    def publish(self, frames: list[Frame], distrust: Callable[[Frame], str]) -> list[Frame]:
+        """Send frames, safe wherever `distrust` gives a reason. Returns them as they were sent."""
         sent = []
         for frame in frames:
+            self._distrust = distrust(frame)
             # An invalid frame holds the pipeline's last flexion, which may never have been sent.
-            if not trusted(frame) if frame.valid else self._last is not None:
+            must_hold = not frame.valid and self._last is not None
+            if self._distrust or must_hold:
                 frame = frame.invalidated(self._last)
-            if self._fanout.publisher:
-                self._fanout.publisher.send_frame(frame)
-            self._last = frame
-            self._counts.invalid_frames += not frame.valid
+            self._send(frame)
             sent.append(frame)
-        self._counts.frames += len(sent)
+            self._note_cause(frame)
         return sent
+
+    def rest(self, time: float) -> None:
+        """Say that frames stop here, to clients that follow frames alone, and end any movement.
+
+        The last frame goes out once more, safe and at `time`, unless it was safe already.
+        """
+        if self._last is not None and self._last.valid:
+            safe = self._last.invalidated(self._last)
+            safe.time = max(safe.time, time)
+            self._send(safe)
+        self.interrupt()
+
+    def _send(self, frame: Frame) -> None:
+        if self._fanout.publisher:
+            self._fanout.publisher.send_frame(frame)
+        self._last = frame
+        self._counts.frames += 1
+        self._counts.invalid_frames += not frame.valid
+
+    def _note_cause(self, frame: Frame) -> None:
+        if frame.valid:
+            self._validity.valid()
+        elif self._distrust:
+            self._validity.invalid(self._distrust)
+        else:
+            self._validity.untrusted_signal(self._pipeline.problems)
 
     def show(self, block: Block, frames: list[Frame]) -> None:
         """Hand a decoded block to the taps, and publish the events among its frames."""
@@ -91,7 +116,7 @@ class Decoding:
         """Pass over samples without decoding them."""
         self.interrupt()
         self._pipeline.skip(n)
-        self._fine_at = self._counts.decoded_samples
+        self._validity.restarted(validity.SKIPS)
         self._counts.skipped_samples += n
 
     def interrupt(self) -> None:
@@ -110,7 +135,8 @@ class Decoding:
             self._fanout.send([self._annotated(message)])
 
     def _annotated(self, message: SignalMessage) -> SignalMessage:
-        model, gamma = self._model, self._pipeline.high_gamma
+        model = self.model
+        gamma = self._pipeline.high_gamma
         message.beta = self._pipeline.beta
         message.high_gamma = None if gamma is None else gamma.round(2).tolist()
         message.masked, message.excluded = self.masked, list(model.excluded)

@@ -1,17 +1,12 @@
-"""The live service: threads that receive, and a loop that wakes on data, decodes and publishes."""
+"""The live loop: it wakes on what the receiving threads hand it, decodes and publishes."""
 
 import gc
-import statistics
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
-
-import msgspec
 
 from rtbci.channels import find_channels
 from rtbci.errors import InputError, RunError
@@ -20,10 +15,14 @@ from rtbci.lsl.acquisition import Acquisition, Arrival, Chunk, Silence
 from rtbci.lsl.discovery import local_clock
 from rtbci.lsl.inlet import LiveStream
 from rtbci.lsl.markers import Marker, MarkerReader
+from rtbci.service import validity
 from rtbci.service.adapter import Adapter
+from rtbci.service.console import Console
+from rtbci.service.counts import Counts
 from rtbci.service.fanout import Fanout
+from rtbci.service.health import Health
 from rtbci.service.taps.tap import Tap
-from rtbci.text import listing, printable
+from rtbci.text import printable
 from rtbci.types import Block, Frame
 from rtbci.wire.messages import EventMessage, State, StatusMessage
 from rtbci.wire.publisher import Publisher
@@ -35,14 +34,15 @@ if TYPE_CHECKING:
 STALE_S = 0.25  # frames of older signal are invalid
 CATCH_UP_S = 1.0  # signal that has waited this long is skipped, with all that waits behind it
 _TEND_S = 0.02
+_MARKERS_AT_ONCE = 100
 _MARKER_DOUBT_S = 60.0  # a marker stamped further than this from its arrival has no usable stamp
 
 
-class Service:
+class LiveLoop:
     """Decodes the LSL stream `stream` until told to stop. With no model it only receives.
 
-    The pipeline is warm once the service is made, and the inlet opens only in `run`. `say` gets
-    one line for each change that an operator should know of.
+    The pipeline is warm once the loop is made, and the inlet opens only in `run`. `say` gets one
+    line for each change that an operator should know of, on a thread where it may block.
     """
 
     def __init__(
@@ -56,33 +56,40 @@ class Service:
         taps: Sequence[Tap] = (),
         say: Callable[[str], None] | None = None,
     ) -> None:
-        self._model, self._say = model, say or (lambda _: None)
+        self._model = model
         self._clock = local_clock()
         self._halt = threading.Event()
         self._inbox: SimpleQueue[Arrival | Marker | BaseException | None] = SimpleQueue()
-        put, hop = self._inbox.put, model.hop if model else None
+        put = self._inbox.put
+        hop = model.hop if model else None
         self._acquisition = Acquisition(stream, put, self._halt, overrides, self._accept, hop)
         self._markers = MarkerReader(markers, lambda: put(None), self._halt) if markers else None
-        self._counts = StatusMessage(state="waiting", stream=stream)
-        self._fanout = Fanout(publisher, taps, self._report)
+        self._counts = Counts()
+        self._console = Console(say)
+        self._fanout = Fanout(publisher, taps, self._heartbeat)
         self._decoder: Decoding | None = None
         if model is not None:
             from rtbci.service import decoding  # numba, which a recorder can do without
 
             self._decoder = decoding.Decoding(model, self._fanout, self._counts)
+        self._health = Health(
+            stream,
+            self._counts,
+            self._acquisition,
+            self._markers,
+            self._fanout,
+            self._decoder,
+            self._console,
+        )
         self._stream: LiveStream | None = None
         self._adapter: Adapter | None = None
-        self._taken = 0  # samples out of the ring
         self._skip_until = 0
         self._shift = 0.0  # what took the latest stamps to the local clock
-        self._distrust = ""  # why the latest frames were made safe
-        self._latencies: deque[float] = deque(maxlen=100)  # since the last status
-        self._said: set[str] = set()
 
     @property
     def state(self) -> State:
         """What the heartbeat says."""
-        return self._counts.state
+        return self._health.state
 
     @property
     def taps(self) -> Sequence[Tap]:
@@ -91,18 +98,7 @@ class Service:
 
     def status(self) -> StatusMessage:
         """The counters as they stand. Safe from any thread."""
-        timeline = self._acquisition.timeline
-        running = self.state == "running"
-        rate = self._counts.nominal_rate
-        return msgspec.structs.replace(
-            self._counts,
-            time=self._clock(),
-            backlog_ms=1000 * (self._acquisition.delivered - self._taken) / rate if rate else 0.0,
-            effective_rate=timeline.effective_rate if timeline and running else None,
-            problems=self._problems(),
-            refused_clients=self._fanout.publisher.refused if self._fanout.publisher else 0,
-            **asdict(self._acquisition.losses),
-        )
+        return self._health.status()
 
     def mark(self, label: str, time: float) -> None:
         """Add a marker at a time on the local LSL clock. Safe from any thread."""
@@ -114,6 +110,8 @@ class Service:
         Raises InputError if the first stream does not fit, and RunError if any thread fails.
         """
         with ExitStack() as stack:
+            self._console.start()
+            stack.callback(self._console.close)
             stack.callback(self._fanout.close)
             # Collections then skip all that start-up made, and take microseconds.
             gc.freeze()
@@ -186,35 +184,35 @@ class Service:
                 )
 
     def _connect(self, stream: LiveStream) -> None:
-        self._counts.reconnects += self._stream is not None
-        self._stream, self._counts.nominal_rate = stream, stream.info.rate
+        self._stream = stream
         if self._model is not None:
             self._adapter = Adapter(self._model, stream)
-        self._say(_introduction(stream, self._adapter))
+        self._health.connected(stream, self._adapter)
         for tap in self._fanout.taps:
             tap.on_connect(stream)
 
     def _fall_silent(self, silence: Silence) -> None:
-        if self._decoder:
-            self._decoder.interrupt()
-        self._counts.stalls += self.state == "running"
-        self._distrust = ""
+        self._rest()
         if silence.unfit:
-            self._enter("mismatch", silence.detail)
+            self._health.enter("mismatch", silence.detail)
+        elif self._counts.taken_samples:
+            self._health.enter("stalled", silence.detail)
         else:
-            self._enter("stalled" if self._taken else "waiting", silence.detail)
+            self._health.enter("waiting", silence.detail)
 
-    def _enter(self, state: State, detail: str = "") -> None:
-        self._counts.state, self._counts.detail = state, detail
-        self._fanout.announce(state)
-        self._say(f"{state}: {detail}" if detail else state)
+    def _rest(self) -> None:
+        """Leave devices at rest, as no frames will come for now."""
+        if self._decoder:
+            self._decoder.rest(self._clock())
 
     def _take(self, chunk: Chunk) -> bool:
         """Decode or skip a chunk, and free its rows. True if it gave frames."""
-        if self._counts.state != "running":
-            self._enter("running")
-        piece, start = chunk.piece, self._taken
-        self._shift, self._taken = piece.shift_s, start + len(chunk.data)
+        if self.state != "running":
+            self._health.enter("running")
+        piece = chunk.piece
+        start = self._counts.taken_samples
+        self._counts.taken_samples += len(chunk.data)
+        self._shift = piece.shift_s
         times = chunk.stamps + piece.shift_s if piece.shift_s else chunk.stamps
         raw = Block(chunk.data, start, times, piece.gap)
         if self._clock() - chunk.arrival > CATCH_UP_S:
@@ -223,14 +221,14 @@ class Service:
         if self._decoder and self._adapter and start >= self._skip_until:
             block = Block(self._adapter(raw.data), start, times, piece.gap)
             frames = self._decoder.process(block)
-            trusted = not frames or self._trust(chunk, len(frames))
-            frames = self._decoder.publish(frames, lambda _: trusted)
+            distrust = self._distrust(chunk, len(frames)) if frames else ""
+            frames = self._decoder.publish(frames, lambda _: distrust)
             if frames:
-                self._time(frames[-1])
-            self._show_raw(raw, chunk, trusted)
+                self._health.published(frames[-1])
+            self._show_raw(raw, chunk, trusted=not distrust)
             self._decoder.show(block, frames)
         else:
-            self._show_raw(raw, chunk, True)
+            self._show_raw(raw, chunk, trusted=True)
             self._skip(raw)
         chunk.ring.release(chunk.ticket)
         return bool(frames)
@@ -243,28 +241,24 @@ class Service:
 
     def _skip(self, raw: Block) -> None:
         if self._decoder:
+            self._rest()
             self._decoder.skip(len(raw.data))
             for tap in self._fanout.taps:
                 tap.on_skip(raw.start, len(raw.data))
 
-    def _trust(self, chunk: Chunk, n_frames: int) -> bool:
-        if self._clock() - chunk.arrival + chunk.piece.late_s > STALE_S:
+    def _distrust(self, chunk: Chunk, n_frames: int) -> str:
+        """Why the chunk's timing makes its frames unsafe to act on; or nothing."""
+        late_s = chunk.piece.late_s
+        if self._clock() - chunk.arrival + late_s > STALE_S:
             self._counts.stale_frames += n_frames
-            late = "arrives late" if chunk.piece.late_s > STALE_S / 2 else "is decoded too slowly"
-            self._distrust = f"Frames are invalid: the signal {late}."
-            return False
-        self._distrust = ""
-        return not chunk.piece.doubtful
-
-    def _time(self, frame: Frame) -> None:
-        timeline = self._acquisition.timeline
-        if timeline and timeline.on_local_clock:
-            self._latencies.append(1000 * (self._clock() - frame.time))
+            return validity.LATE if late_s > STALE_S / 2 else validity.SLOW
+        return validity.DOUBTFUL if chunk.piece.doubtful else ""
 
     def _tend(self) -> None:
-        waiting = self._markers.waiting if self._markers else deque()
-        for _ in range(min(len(waiting), 100)):
-            self._publish_marker(waiting.popleft())
+        if self._markers:
+            waiting = self._markers.waiting
+            for _ in range(min(len(waiting), _MARKERS_AT_ONCE)):
+                self._publish_marker(waiting.popleft())
         self._fanout.tend()
         if self._decoder:
             self._decoder.tend()
@@ -278,74 +272,18 @@ class Service:
             at = marker.arrival
         self._fanout.event(EventMessage(kind="marker", time=at, label=marker.label))
 
-    def _report(self) -> StatusMessage:
-        """The status for a heartbeat. New problems are also said, once each."""
-        counts, recent = self._counts, self._latencies
-        if recent or self.state != "running":
-            counts.latency_ms = statistics.median(recent) if recent else None
-            counts.max_latency_ms = max(recent, default=None)
-            recent.clear()
-        counts.masked = self._decoder.masked if self._decoder else []
-        status = self.status()
-        news = [*status.problems, *_troubles(status)]
-        for line in news:
-            if line not in self._said:
-                self._say(line)
-        self._said = set(news)
-        return status
-
-    def _problems(self) -> list[str]:
-        found, timeline = self._fanout.problems(), self._acquisition.timeline
-        if self._model and (weak := self._model.at_chance):
-            found.append(f"At calibration these did no better than chance: {listing(weak)}.")
-        if self._decoder and self.state == "running" and self._decoder.problem:
-            found.append(self._decoder.problem)
-        if self._markers and self._markers.problem:
-            found.append(self._markers.problem)
-        if self._markers and self._markers.dropped:
-            found.append("Markers were dropped: they came faster than they could be published.")
-        if timeline and self.state == "running" and (pace := timeline.off_nominal):
-            found.append(
-                f"The stream runs {'faster' if pace > 0 else 'slower'} than its nominal "
-                f"{self._counts.nominal_rate:g} Hz by over 1%. Check the amplifier's settings."
-            )
-        return [*found, self._distrust] if self._distrust else found
+    def _heartbeat(self) -> StatusMessage:
+        return self._health.heartbeat()
 
     def _finish(self, detail: str) -> None:
         """Leave every device at rest. `stopped` goes out whatever a tap does."""
-        self._counts.state, self._counts.detail = "stopped", detail
         try:
-            if self._decoder:
-                self._decoder.interrupt()
+            self._rest()
             for tap in self._fanout.taps:
                 self._fanout.send(tap.abandon())
         finally:
-            self._fanout.announce("stopped")
+            self._health.enter("stopped", detail)
 
 
 def _death(thread: str, error: BaseException) -> str:
     return f"The {thread} thread failed ({type(error).__name__}: {error})."
-
-
-def _troubles(status: StatusMessage) -> list[str]:
-    """One line for each counter that is not zero; a line changes when its counter does."""
-    lines = {
-        f"Lost so far: {status.lost_samples} samples in {status.gaps} gaps.": status.gaps,
-        f"Skipped so far to catch up: {status.skipped_samples} samples.": status.skipped_samples,
-        f"Stamps have jumped back {status.backward_jumps} times.": status.backward_jumps,
-        f"Stamps have jumped ahead {status.forward_jumps} times.": status.forward_jumps,
-        f"Masked channels: {listing(status.masked, 20)}.": len(status.masked),
-    }
-    return [line for line, count in lines.items() if count]
-
-
-def _introduction(stream: LiveStream, adapter: Adapter | None) -> str:
-    info = stream.info
-    line = (
-        f"Connected to {printable(info.name)} on {printable(stream.host)}: "
-        f"{len(info.channels)} channels of {stream.description.channel_format} at {info.rate:g} Hz."
-    )
-    if adapter is None:
-        return line
-    used = len(info.channels) - len(adapter.unused)
-    return f"{line} Decoding {used} of them; not used: {listing(adapter.unused, 12)}."

@@ -4,13 +4,15 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from rtbci.formats.recording import Recording
 from rtbci.model import Model
+from rtbci.service import validity
+from rtbci.service.counts import Counts
 from rtbci.service.decoding import Decoding
 from rtbci.service.fanout import Fanout
+from rtbci.service.status import common_status
 from rtbci.service.taps.tap import Tap
 from rtbci.types import Block, Frame
 from rtbci.wire.messages import TOPICS, EventMessage, State, StatusMessage
@@ -32,18 +34,23 @@ class Replay:
     ) -> None:
         self._model, self._recording, self._publisher = model, recording, publisher
         self._binding = model.bind(recording.info)
-        self._counts = StatusMessage(state="waiting", stream=recording.info.name)
+        self._counts = Counts()
+        self._state: State = "waiting"
+        self._detail = ""
+        self._time = 0.0
+        self._gaps = 0
         self._fanout = Fanout(publisher, taps, self.status)
         self._decoder = Decoding(model, self._fanout, self._counts)
         self._events = deque(sorted(recording.events, key=lambda event: event.onset))
 
     def status(self) -> StatusMessage:
         """The counters as they stand."""
-        masked, problems = self._decoder.masked, self._fanout.problems()
-        refused = self._publisher.refused if self._publisher else 0
-        return msgspec.structs.replace(
-            self._counts, masked=masked, problems=problems, refused_clients=refused
-        )
+        status = common_status(self._state, self._counts, self._fanout, self._decoder)
+        status.detail = self._detail
+        status.time = self._time
+        status.stream = self._recording.info.name
+        status.gaps = self._gaps
+        return status
 
     def run(self, chunk: int | None = None, pace: bool = False) -> None:
         """Wait for a subscriber if there is a publisher, decode to the end, and close the taps."""
@@ -58,14 +65,15 @@ class Replay:
         except BaseException:
             if self._publisher:
                 self._publisher.stop_waiting()
-                self._decoder.interrupt()
+                self._decoder.rest(self._time)
                 self._enter("stopped", "The replay was cut short.")
             raise
         finally:
             self._fanout.close()
 
     def _enter(self, state: State, detail: str = "") -> None:
-        self._counts.state, self._counts.detail = state, detail
+        self._state = state
+        self._detail = detail
         self._fanout.announce(state)
 
     def _await_subscriber(self) -> None:
@@ -83,7 +91,7 @@ class Replay:
                 self._tend()
             self._mark(stop)
             self._decode(block)
-            self._counts.time = (stop - 1) / rate
+            self._time = (stop - 1) / rate
             # A tap's history is counted in samples, which an unpaced replay runs through quickly.
             if time.monotonic() > tended + _TEND_S or stop // rate != block.start // rate:
                 self._tend()
@@ -96,17 +104,17 @@ class Replay:
             self._fanout.event(marker)
 
     def _decode(self, raw: Block) -> None:
-        self._counts.gaps += raw.gap
+        self._gaps += raw.gap
         if self._recording.is_skipped(raw.start):
             self._decoder.skip(len(raw.data))
             return
         times = np.arange(raw.start, raw.start + len(raw.data)) / self._recording.rate
         block = Block(self._binding.apply(raw.data), raw.start, times, raw.gap)
-        frames = self._decoder.publish(self._decoder.process(block), self._trusted)
+        frames = self._decoder.publish(self._decoder.process(block), self._distrust)
         self._decoder.show(block, frames)
 
-    def _trusted(self, frame: Frame) -> bool:
-        return not self._recording.is_distrusted(frame.sample)
+    def _distrust(self, frame: Frame) -> str:
+        return validity.RECORDED if self._recording.is_distrusted(frame.sample) else ""
 
     def _tend(self) -> None:
         self._fanout.tend()

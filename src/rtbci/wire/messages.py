@@ -86,6 +86,7 @@ class StatusMessage(_Numbered, kw_only=True):
     refused_clients: int = 0
     masked: list[str] = []
     problems: list[str] = []
+    corrections: list[str] = []  # what is done to the signal to keep it like calibration's
     movements: list[str] = []
     fingers: list[str] = []
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from rtbci.errors import InputError, warn
 from rtbci.layout import Overrides
 from rtbci.model import Model
-from rtbci.service.live import Service
+from rtbci.service.live import LiveLoop
 from rtbci.service.taps.tap import Tap, close_taps
 from rtbci.text import listing
 from rtbci.wire.publisher import Publisher
@@ -36,7 +36,7 @@ def live_service(
     lsl_out: str | None = None,
     taps: Sequence[Tap] = (),
     say: Callable[[str], None] | None = None,
-) -> Service:
+) -> LiveLoop:
     """A warm service that has only to be `run`, which also closes its taps."""
     if kinematics and record is None:
         raise InputError("--kinematics names streams to record, so give --record too.")
@@ -58,7 +58,7 @@ def live_service(
             own += [OutletTap(FrameOutlet(lsl_out, model))]
         own += epoch_taps(model, realtime=True)
         all_taps = [*own, *taps]
-        service = Service(
+        service = LiveLoop(
             stream, model, publisher, markers=markers, overrides=overrides, taps=all_taps, say=say
         )
         on_failure.pop_all()

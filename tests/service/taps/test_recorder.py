@@ -70,7 +70,7 @@ def test_a_replay_gives_the_live_frames_through_loss_delay_overload_and_restarts
     recording = rtbci.read(path)
     assert recording.n_samples == status.decoded_samples + status.skipped_samples
     Replay(model, recording, taps=[frames]).run()
-    assert list(map(decoded, frames)) == list(map(decoded, run.of("frame")))
+    assert list(map(decoded, frames)) == list(map(decoded, run.decoded_frames()))
 
 
 def test_the_file_and_the_lsl_outlet_hold_the_published_frames(
@@ -167,7 +167,7 @@ def test_a_full_disk_is_reported_and_decoding_goes_on(start, amplifier, replayed
     run.status(lambda status: "No space left" in "".join(status.problems))
     run.feed(amplifier, 3)
     assert run.stop().detail == ""
-    assert list(map(decoded, run.of("frame"))) == list(map(decoded, replayed[:200]))
+    assert list(map(decoded, run.decoded_frames())) == list(map(decoded, replayed[:200]))
     assert sum("No space left" in line for line in run.said) == 1
 
 

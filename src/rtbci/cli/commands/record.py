@@ -48,7 +48,7 @@ def record(
     from rtbci.cli.stopping import stop_on_signals
     from rtbci.layout import Overrides
     from rtbci.lsl.outlets import marker_name
-    from rtbci.service.live import Service
+    from rtbci.service.live import LiveLoop
     from rtbci.service.taps.recorder import Recorder, StopWhenDone
     from rtbci.text import printable, split_list
 
@@ -65,7 +65,7 @@ def record(
         )
         taps = [recorder, StopWhenDone(recorder, seconds, stop)]
         overrides = Overrides(unit, scale, names)
-        Service(stream, markers=markers, overrides=overrides, taps=taps, say=say).run(stop)
+        LiveLoop(stream, markers=markers, overrides=overrides, taps=taps, say=say).run(stop)
     if recorder.failure or not recorder.seconds:
         raise RunError(recorder.summary())
     say(recorder.summary())

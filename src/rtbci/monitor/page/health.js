@@ -42,8 +42,11 @@ export class Health {
     });
     const source = [status?.stream, signal && `${signal.channels.length} channels`, endpoint];
     setText(byId("source"), source.filter(Boolean).join("  ·  "));
-    setText(byId("problems"), status?.problems.join(" ") ?? "");
-    byId("problems").hidden = !status?.problems.length;
+    for (const field of ["problems", "corrections"]) {
+      const sentences = status?.[field] ?? [];
+      setText(byId(field), sentences.join(" "));
+      byId(field).hidden = !sentences.length;
+    }
   }
 }
 

@@ -16,7 +16,7 @@ from rtbci.channels import find_channels, select_channels
 from rtbci.errors import InputError, RunError
 from rtbci.layout import Overrides
 from rtbci.lsl.inlet import LiveStream
-from rtbci.service.live import Service
+from rtbci.service.live import LiveLoop
 from rtbci.service.signal_feed import SignalFeed
 from rtbci.service.taps.recorder import Recorder
 from rtbci.service.taps.tap import Tap
@@ -129,7 +129,7 @@ class RecordingRig:
         self, stream: str, recorder: DeferredRecorder, watch: Watch, overrides: Overrides | None
     ) -> None:
         self._recorder, self._watch = recorder, watch
-        self._service = Service(stream, overrides=overrides, taps=[recorder, watch])
+        self._service = LiveLoop(stream, overrides=overrides, taps=[recorder, watch])
         self._receiver: Future[None] | None = None
 
     @contextmanager
