@@ -75,6 +75,7 @@ def test_memory_is_flat_over_ten_times_the_length(sample, tmp_path, monkeypatch)
     monkeypatch.setattr(table_samples, "_CELLS_A_BLOCK", 1000)
     monkeypatch.setattr("rtbci.formats.timing.time_column._FIRST_STAMPS", 1000)
     monkeypatch.setattr("rtbci.formats.arrays.variables._BLOCK_BYTES", 4096)
+    monkeypatch.setattr("rtbci.formats.arrays.zip_members._BLOCK_BYTES", 4096)
     monkeypatch.setattr("rtbci.formats.brainvision._ASCII_BYTES_AT_ONCE", 4096)
     rtbci.read(sample.made(tmp_path))  # so that imports are not counted
 

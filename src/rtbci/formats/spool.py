@@ -4,12 +4,12 @@ import tempfile
 import threading
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from rtbci.errors import RunError
-from rtbci.limits import DamagedError
+from rtbci.limits import DamagedError, check_unpacked
 from rtbci.types import Floats, Numbers
 
 _IN_MEMORY_BYTES = 1 << 20
@@ -67,28 +67,15 @@ class Rows:
         return np.frombuffer(content).reshape(-1, self.width)
 
 
-class Inflated:
-    """Deflated bytes, which are unpacked only as far as they are read."""
+def inflate(blocks: Iterable[bytes], spool: Spool, stored_bytes: int) -> bool:
+    """Unpack a zlib stream onto `spool`. Says whether its end came, where its checksum is met.
 
-    def __init__(self, blocks: Iterator[bytes], window_bits: int) -> None:
-        self._blocks = blocks
-        self._inflater = zlib.decompressobj(window_bits)
-        self._spool = Spool()
-        self._lock = threading.Lock()
-
-    def available(self, size: int) -> int:
-        """How many of the first `size` bytes exist."""
-        with self._lock:
-            while self._spool.size < size and not self._inflater.eof:
-                packed = self._inflater.unconsumed_tail or next(self._blocks, b"")
-                most = min(max(size - self._spool.size, 4096), _IN_MEMORY_BYTES)
-                content = self._inflater.decompress(packed, most)
-                if not packed and not content:
-                    break
-                self._spool.append(content)
-        return min(size, self._spool.size)
-
-    def read(self, offset: int, size: int) -> bytes:
-        """Exactly `size` bytes."""
-        self.available(offset + size + 1)  # one more, so that the checksum at the end is met
-        return self._spool.read(offset, size)
+    `stored_bytes` is the size of the file, which limits what the spool may hold.
+    """
+    inflater = zlib.decompressobj()
+    for packed in blocks:
+        while not inflater.eof and (content := inflater.decompress(packed, _IN_MEMORY_BYTES)):
+            check_unpacked(spool.size + len(content), stored_bytes)
+            spool.append(content)
+            packed = inflater.unconsumed_tail
+    return inflater.eof

@@ -1,4 +1,5 @@
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import scipy.io
 
 import rtbci
 from rtbci import DataWarning, Event, InputError
-from tests.formats.writers import NAMES, counts, mat73
+from tests.formats.writers import NAMES, SAMPLES, counts, mat73
 
 MAT_SAVERS = {
     "mat": scipy.io.savemat,
@@ -146,3 +147,29 @@ def test_an_archive_cut_anywhere_gives_its_whole_samples_or_says_why_not(tmp_pat
         assert len(recording.events) > 0 or recording.n_samples <= 20
         lengths.append(recording.n_samples)
     assert lengths == sorted(lengths) and lengths[0] < 40 and lengths[-1] == 60
+
+
+@pytest.mark.parametrize("name", ["npz", "npz-compressed", "mat-compressed"])
+def test_a_flipped_bit_in_the_samples_is_refused_on_opening(tmp_path, name):
+    path = SAMPLES[name].made(tmp_path, counts(20_000))
+    whole, rng = path.read_bytes(), np.random.default_rng(0)
+    for at in rng.integers(300, len(whole) - 3000, 15):
+        content = bytearray(whole)
+        content[at] ^= 1 << int(rng.integers(8))
+        path.write_bytes(content)
+        with pytest.raises(InputError, match="damaged"):
+            rtbci.read(path)
+
+
+def test_no_flipped_bit_of_an_npz_changes_what_is_read(tmp_path):
+    path = SAMPLES["npz"].made(tmp_path, counts(5))
+    whole, right = path.read_bytes(), rtbci.read(path)
+    samples = right.read()
+    for at in range(0, len(whole), 3):
+        content = bytearray(whole)
+        content[at] ^= 1 << at % 8
+        path.write_bytes(content)
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            recording = rtbci.read(path)
+            assert recording.info == right.info
+            np.testing.assert_array_equal(recording.read(), samples)

@@ -3,7 +3,6 @@
 import math
 import struct
 import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -21,7 +20,7 @@ from rtbci.formats.arrays.variables import (
     matrix_shape,
     stored_matrix,
 )
-from rtbci.formats.spool import Inflated
+from rtbci.formats.spool import Spool, inflate
 from rtbci.formats.stored import read_bytes
 from rtbci.limits import DamagedError
 from rtbci.text_files import decode_field
@@ -77,22 +76,24 @@ def read_mat5(path: Path) -> Variables:
     if order is None:
         raise DamagedError("it does not start as a MATLAB file of version 5 or later does")
     variables, at, size = Variables("MATLAB"), _HEADER_BYTES, path.stat().st_size
-    reader, unpacked = _Reader(variables), 0
+    reader, spool = _Reader(variables), Spool()
     while at + 8 <= size:
         element = _element(partial(read_bytes, path), order, at)
         at = element.start + element.size
-        end = size
+        is_whole, end = at <= size, size
         if element.kind == _COMPRESSED:
-            inflated = Inflated(file_blocks(path, element.start, min(at, size)), zlib.MAX_WBITS)
-            if at > size and inflated.available(8) < 8:
+            start = spool.size
+            is_checked = inflate(file_blocks(path, element.start, min(at, size)), spool, size)
+            if not is_whole and spool.size < start + 8:
                 break
-            element = _element(inflated.read, order, 0)
-            limits.check_unpacked(unpacked := unpacked + element.size, size)
-            end = inflated.available(element.start + element.size) if at > size else 0
-        if at > size:
-            reader.add_cut_off(element, end)
-        else:
+            element, end = _element(spool.read, order, start), spool.size
+            limits.check_unpacked(element.size, size)
+            if is_whole and not is_checked:
+                raise DamagedError("one of its compressed arrays is damaged")
+        if is_whole:
             reader.add(element, "", 0)
+        else:
+            reader.add_cut_off(element, end)
     variables.cut_off = at != size
     return variables
 

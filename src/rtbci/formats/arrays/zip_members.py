@@ -1,26 +1,27 @@
-"""The members of a zip archive, read in place, also where its end is lost."""
+"""The members of a zip archive, unpacked and checked against their CRC by `zipfile`."""
 
 import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from rtbci import limits
-from rtbci.formats.arrays.variables import Source, file_blocks
-from rtbci.formats.spool import Inflated
+from rtbci.formats.arrays.variables import Source
+from rtbci.formats.spool import Spool
 from rtbci.formats.stored import read_bytes
 from rtbci.limits import DamagedError
-from rtbci.text_files import decode_field
+from rtbci.text_files import decode_field, opened
 
-_LOCAL_HEADER = struct.Struct("<4s2xHH8xIIHH")
+_LOCAL_HEADER = struct.Struct("<4s2xHH4xIIIHH")
 _LOCAL_START = b"PK\x03\x04"
 _LONG_SIZES = struct.Struct("<4xQQ")  # the zip64 field, which NumPy always writes
 _SEE_LONG_SIZES = 0xFFFFFFFF
-_ENCRYPTED, _SIZES_FOLLOW = 0x01, 0x08
+_BLOCK_BYTES = 1 << 16
 
 
 class Member(NamedTuple):
@@ -34,51 +35,92 @@ class Member(NamedTuple):
 
 
 def read_members(path: Path) -> tuple[list[Member], bool]:
-    """The members, and whether the archive is cut off."""
-    total = path.stat().st_size
+    """The members, and whether the archive is cut off. Each whole one has passed its CRC."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            entries, cut_off = archive.infolist(), False
-    except (zipfile.BadZipFile, NotImplementedError):
-        entries, cut_off = list(islice(_walk(path, total), limits.MAX_STREAMS + 1)), True
-        if not entries:
-            raise DamagedError("its table of contents is missing or damaged") from None
-    limits.check_limit(len(entries), limits.MAX_STREAMS, "arrays")
-    limits.check_unpacked(sum(entry.file_size for entry in entries), total)
-    members = [_member(path, entry, total) for entry in entries]
-    if not cut_off and not all(member.is_whole for member in members):
+        if zipfile.is_zipfile(path):
+            return _listed_members(path), False
+        return _remaining_members(path), True
+    except (zipfile.BadZipFile, zlib.error, EOFError):
+        raise DamagedError("it fails the checks of its zip archive, so it is damaged") from None
+    except NotImplementedError:
+        raise DamagedError("it is packed in a way that NumPy does not use") from None
+
+
+def _listed_members(path: Path) -> list[Member]:
+    spool, members = Spool(), []
+    with zipfile.ZipFile(path) as archive:
+        for entry in _checked(path, archive.infolist()):
+            with archive.open(entry) as content:
+                members.append(_member(path, entry, content, spool))
+    if not members or not all(member.is_whole for member in members):
         raise DamagedError("it ends too early")
-    return members, cut_off
+    return members
 
 
-def _walk(path: Path, total: int) -> Iterator[zipfile.ZipInfo]:
-    """The table of contents is at the end, but the header before each member repeats its entry."""
-    at = 0
-    while (names := at + _LOCAL_HEADER.size) <= total:
+def _remaining_members(path: Path) -> list[Member]:
+    """`zipfile` needs the table of contents, which is the first thing that a cut-off copy loses."""
+    entries = list(islice(_local_entries(path), limits.MAX_STREAMS + 1))
+    if not entries:
+        raise DamagedError("its table of contents is missing or damaged")
+    spool, members = Spool(), []
+    with opened(path) as file:
+        for entry in _checked(path, entries):
+            file.seek(_content_start(path, entry))
+            members.append(_member(path, entry, zipfile.ZipExtFile(file, "r", entry), spool))
+    return members
+
+
+def _checked(path: Path, entries: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
+    limits.check_limit(len(entries), limits.MAX_STREAMS, "arrays")
+    limits.check_unpacked(sum(entry.file_size for entry in entries), path.stat().st_size)
+    for entry in entries:
+        is_encrypted = entry.flag_bits & 1
+        if is_encrypted or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise NotImplementedError
+        if _LOCAL_START[:2] in entry.comment:  # a wrong length has swallowed the next entries
+            raise zipfile.BadZipFile
+    return entries
+
+
+def _member(
+    path: Path, entry: zipfile.ZipInfo, content: IO[bytes] | zipfile.ZipExtFile, spool: Spool
+) -> Member:
+    """Reading to the end is what checks the CRC. Only a packed member needs to be kept."""
+    is_packed = entry.compress_type != zipfile.ZIP_STORED
+    start = spool.size if is_packed else _content_start(path, entry)
+    size = 0
+    with suppress(EOFError):
+        while block := content.read1(_BLOCK_BYTES):  # type: ignore[union-attr]
+            size += len(block)
+            if is_packed:
+                spool.append(block)
+    source = spool.read if is_packed else partial(read_bytes, path)
+    return Member(entry.filename, source, start, size, size == entry.file_size)
+
+
+def _content_start(path: Path, entry: zipfile.ZipInfo) -> int:
+    header = _LOCAL_HEADER.unpack(read_bytes(path, entry.header_offset, _LOCAL_HEADER.size))
+    return entry.header_offset + _LOCAL_HEADER.size + sum(header[-2:])
+
+
+def _local_entries(path: Path) -> Iterator[zipfile.ZipInfo]:
+    """The header before each member repeats its entry in the table of contents."""
+    at, total = 0, path.stat().st_size
+    while (name_at := at + _LOCAL_HEADER.size) <= total:
         fields = _LOCAL_HEADER.unpack(read_bytes(path, at, _LOCAL_HEADER.size))
-        mark, flags, method, packed, size, n_name, n_extra = fields
-        if mark != _LOCAL_START or flags & _SIZES_FOLLOW or names + n_name + n_extra > total:
+        mark, flags, method, crc, packed, size, n_name, n_extra = fields
+        if mark != _LOCAL_START or name_at + n_name + n_extra > total:
             return
         if _SEE_LONG_SIZES in (packed, size):
-            size, packed = _LONG_SIZES.unpack_from(read_bytes(path, names + n_name, n_extra))
+            size, packed = _LONG_SIZES.unpack_from(read_bytes(path, name_at + n_name, n_extra))
         if not packed:  # the writer stopped before it could note the sizes
             return
-        entry = zipfile.ZipInfo(decode_field(read_bytes(path, names, n_name)))
-        entry.header_offset, entry.flag_bits, entry.compress_type = at, flags, method
-        entry.file_size, entry.compress_size = size, packed
+        entry = zipfile.ZipInfo(decode_field(read_bytes(path, name_at, n_name)))
+        entry.header_offset = at
+        entry.flag_bits = flags
+        entry.compress_type = method
+        entry.compress_size = packed
+        entry.file_size = size
+        entry.CRC = crc
         yield entry
-        at = names + n_name + n_extra + packed
-
-
-def _member(path: Path, entry: zipfile.ZipInfo, total: int) -> Member:
-    header = _LOCAL_HEADER.unpack(read_bytes(path, entry.header_offset, _LOCAL_HEADER.size))
-    start = entry.header_offset + _LOCAL_HEADER.size + sum(header[-2:])
-    stop = min(start + entry.compress_size, total)
-    is_whole = stop - start == entry.compress_size
-    if entry.compress_type == zipfile.ZIP_DEFLATED and not entry.flag_bits & _ENCRYPTED:
-        inflated = Inflated(file_blocks(path, start, stop), -zlib.MAX_WBITS)
-        size = entry.file_size if is_whole else inflated.available(entry.file_size)
-        return Member(entry.filename, inflated.read, 0, size, is_whole)
-    if entry.compress_type != zipfile.ZIP_STORED or entry.file_size != entry.compress_size:
-        raise DamagedError("it is packed in a way that NumPy does not use")
-    return Member(entry.filename, partial(read_bytes, path), start, stop - start, is_whole)
+        at = name_at + n_name + n_extra + packed
