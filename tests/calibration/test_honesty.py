@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rtbci import DataWarning
 from rtbci.calibration import Recipe, calibrate, evaluate
 from rtbci.calibration.scoring.validation import split
 from rtbci.simulation.simulator import FINGERS
@@ -29,7 +30,9 @@ def test_made_up_labels_are_reported_as_chance(made_up, calibration):
 
 def test_the_saved_model_has_seen_what_the_figures_have_not(made_up):
     recording, result = made_up
-    assert evaluate(result.model, recording).figures["auc"] > result.figures["auc"] + 0.1
+    with pytest.warns(DataWarning, match="calibrated on"):
+        flattered = evaluate(result.model, recording)
+    assert flattered.figures["auc"] > result.figures["auc"] + 0.1
 
 
 def test_nothing_about_a_held_out_stretch_reaches_its_decoders(made_up):

@@ -9,7 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtbci.calibration.data.collect import collect_signals
+from rtbci.calibration.data.direction import doubt_direction
 from rtbci.calibration.data.quality import Quality, check_pieces
+from rtbci.calibration.data.repeats import excerpts_of, without_repeats
 from rtbci.calibration.data.settings import (
     BETA_RANGE,
     PEAK_RANGE,
@@ -44,11 +46,11 @@ _MOST_PIECES, _MOST_VALUES = 120, 60_000_000  # of raw signal, for spectra and c
 class Calibration(Fitted, Evaluation):
     """A model fitted on all the data. Its figures are cross-validated in time order."""
 
-    def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
+    def write_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one HTML page; over a file that may be a recording, only with `overwrite`."""
         from rtbci.calibration.report.page import calibration_report
 
-        calibration_report(self).write(os.fspath(path))
+        calibration_report(self).write(os.fspath(path), overwrite=overwrite)
 
 
 def calibrate(
@@ -73,8 +75,9 @@ def calibrate(
     recordings = [recording.including(target_names(recipe)) for recording in recordings]
     if not recordings:
         raise InputError("Give at least one recording.")
+    recordings = without_repeats(recordings)
     task = resolve_task(recordings, recipe)
-    idle = [idle] if isinstance(idle, Recording) else list(idle)
+    idle = without_repeats([idle] if isinstance(idle, Recording) else idle, after=recordings)
     # Small matrices gain nothing from threads, and lose much when the cores are busy.
     with threadpool_limits(1):
         description, sources, quality, peak = _survey(recordings, idle, recipe, task, progress)
@@ -89,6 +92,7 @@ def calibrate(
         task, truth = _without_speed_offset(task, truth)
         has_switch = check_enough(truth, signals.trusted, task, settings.frame_rate)
         check_stages(recipe.epochs, has_switch)
+        doubt_direction(signals, truth, task, settings)
 
         n_fits = len(split(truth, settings.frame_rate)) + 1
         stage = Stage(progress, "Fitting and cross-validating", n_fits)
@@ -106,6 +110,7 @@ def calibrate(
             task=task,
             flexion_range={n: (r[0], r[1]) for n, r in zip(task.fingers, ranges, strict=False)},
             at_chance=tuple(scores.at_chance),
+            excerpts=excerpts_of([*idle, *recordings], description),
         )
         model = Model(description, limits, fit(truth))
     return Calibration(model, scores, len(sources), outputs, truth, recipe, quality, peak, signals)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbci.calibration.data.collect import joined, stream_signals
+from rtbci.calibration.data.repeats import seen_before, without_repeats
 from rtbci.calibration.data.source import Source
 from rtbci.calibration.data.task import target_names
 from rtbci.calibration.data.truth import UNKNOWN, Truth, read_truth
@@ -24,11 +25,11 @@ from rtbci.text import listing, printable
 class Evaluation(Scored):
     """Decoded frames held against the truth. `model`, the properties and methods are public."""
 
-    def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
+    def write_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one HTML page; over a file that may be a recording, only with `overwrite`."""
         from rtbci.calibration.report.page import evaluation_report
 
-        evaluation_report(self).write(os.fspath(path))
+        evaluation_report(self).write(os.fspath(path), overwrite=overwrite)
 
 
 def evaluate(
@@ -41,10 +42,16 @@ def evaluate(
     """
     settings, task = model.description.settings, model.description.task
     recordings = [recordings] if isinstance(recordings, Recording) else recordings
+    recordings = without_repeats(recordings)
     sources = [Source(r.including(target_names(task)), model.bind(r.info)) for r in recordings]
     if not sources:
         raise InputError("Give at least one recording.")
     truth = Truth.joined([_truth_of(source.recording, model) for source in sources])
+    if seen := seen_before(model, recordings):
+        warn(
+            f"The model was calibrated on {listing(r.info.name for r in seen)}, or on part of the "
+            "same signal, so these figures are too good. Evaluate it on a new recording."
+        )
     stage = Stage(progress, "Decoding", sum(recording.n_samples for recording in recordings))
     parts = []
     for source in sources:

@@ -12,9 +12,11 @@ import typer
 
 from rtbci.cli.reading import Reader
 from rtbci.errors import InputError, RunError, warn
-from rtbci.files import check_writable
+from rtbci.files import Kind, check_outputs
 from rtbci.text import listing, printable, split_list
 from rtbci.workflows.cohorts.running import Member, Outcome, Work, run_cohort
+
+_SUFFIXES = {Kind.MODEL: ".rtbci", Kind.REPORT: ".html"}
 
 Each = Annotated[
     bool, typer.Option("--each", help="Treat every recording on its own, as a cohort.")
@@ -42,30 +44,31 @@ class Cohort:
     """Members, and where their work is to run."""
 
     members: Sequence[Member]
+    inputs: Sequence[Path]  # their recordings with the sidecars, and any lists
     jobs: int | None = None
     scheduler: str | None = None
 
-    def outputs(self, path: Path | None, suffix: str) -> dict[str, Path]:
-        """By member's name, a file in the folder `path`, which is made. No `path`, no files."""
+    def outputs(
+        self, path: Path | None, kind: Kind, inputs: Sequence[Path | None], overwrite: bool
+    ) -> dict[str, Path]:
+        """By member's name, a file in the folder `path`, which is made. No `path`, no files.
+
+        `inputs` are the files that the work reads besides the cohort's own.
+        """
         if path is None:
             return {}
+        suffix = _SUFFIXES[kind]
         if path.suffix.lower() == suffix and not path.is_dir():
             if len(self.members) > 1:
                 raise InputError(
                     f"The {len(self.members)} members of this cohort each get a {suffix} file. "
                     f"Give a folder in place of {path}."
                 )
-            check_writable(path)
-            return {self.members[0].name: path}
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"Cannot make the folder {path}: {error.strerror}. Choose another."
-            ) from None
-        files = {member.name: path / f"{member.name}{suffix}" for member in self.members}
-        for file in files.values():
-            check_writable(file)
+            files = {self.members[0].name: path}
+        else:
+            _make_folder(path)
+            files = {member.name: path / f"{member.name}{suffix}" for member in self.members}
+        check_outputs([(file, kind) for file in files.values()], [*self.inputs, *inputs], overwrite)
         return files
 
     def run(self, work: Work, as_json: bool, mean: bool = False) -> None:
@@ -104,8 +107,18 @@ def find_cohort(
             )
         return None
     members = find_members(files, each, split_list(only))
-    reader.refuse_shared_events(file for member in members for file in member.files)
-    return Cohort(members, jobs, scheduler)
+    recordings = [file for member in members for file in member.files]
+    reader.refuse_shared_events(recordings)
+    return Cohort(members, [*files, *reader.inputs(recordings)], jobs, scheduler)
+
+
+def _make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {path}: {error.strerror}. Choose another."
+        ) from None
 
 
 def _tell(outcome: Outcome, count: int, total: int) -> None:

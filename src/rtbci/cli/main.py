@@ -12,6 +12,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from rtbci import __version__
+from rtbci.cli.repeats import RepeatableCommand
 from rtbci.errors import DataWarning, InputError, RunError
 from rtbci.text import printable
 
@@ -59,9 +60,11 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
         command = getattr(import_module(f"rtbci.cli.commands.{name}"), name)
         if isinstance(command, typer.Typer):
+            for subcommand in command.registered_commands:
+                subcommand.cls = RepeatableCommand
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=RepeatableCommand)(command)
     return app
 
 
@@ -90,5 +93,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except BrokenPipeError:
             # The reader has gone, as with `| head`. Python would complain again on its way out.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except (RunError, OSError) as error:
+        except RunError as error:
             _fail(error, 1)
+        except OSError as error:
+            _fail(error if error.filename else error.strerror or error, 1)

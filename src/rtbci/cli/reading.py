@@ -69,6 +69,17 @@ class Reader:
 
         return read(path, **asdict(self))
 
+    def inputs(self, files: Iterable[Path]) -> list[Path]:
+        """Every file that belongs to the recordings `files`, and so may be read."""
+        from rtbci.formats.companions import recording_files
+
+        found = []
+        for file in files:
+            found += recording_files(file)
+            if self.events:
+                found.append(Path(self.events.replace("{name}", file.stem)))
+        return found
+
     def refuse_shared_events(self, files: Iterable[Path]) -> None:
         """One table for several recordings would mislabel all but one of them."""
         if self.events and "{name}" not in self.events and len(set(files)) > 1:

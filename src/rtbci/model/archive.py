@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 
 from rtbci.errors import InputError
-from rtbci.files import atomic_write
+from rtbci.files import Kind, atomic_write
 from rtbci.types import Numbers
 
 FORMAT_VERSION: Final = 2
@@ -31,7 +31,9 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def write_archive(path: Path, content: dict[str, Any], arrays: Mapping[str, Numbers]) -> None:
+def write_archive(
+    path: Path, content: dict[str, Any], arrays: Mapping[str, Numbers], overwrite: bool = False
+) -> None:
     """Write the file atomically. The same model always gives the same bytes."""
     header = {"format": "rtbci model", "version": FORMAT_VERSION, **content}
     members = {_JSON: json.dumps(header, indent=1, allow_nan=False).encode()}
@@ -39,7 +41,7 @@ def write_archive(path: Path, content: dict[str, Any], arrays: Mapping[str, Numb
         buffer = io.BytesIO()
         np.save(buffer, np.asarray(array, order="C"), allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with atomic_write(path, Kind.MODEL, overwrite) as file, zipfile.ZipFile(file, "w") as archive:
         for name, data in members.items():
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
 

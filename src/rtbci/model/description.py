@@ -10,6 +10,8 @@ from rtbci.errors import InputError
 from rtbci.stages import EpochStage, check_stages
 
 MAX_LABELS = 256
+MAX_EXCERPTS = 8192
+EXCERPT_BITS = 512
 
 Name = Annotated[str, msgspec.Meta(max_length=1024)]
 Labels = Annotated[tuple[Name, ...], msgspec.Meta(max_length=MAX_LABELS)]
@@ -27,6 +29,16 @@ class Task(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     speed_at_rest: float = 0.0  # a sensor's offset, which the decoded speed does not have
 
 
+class Excerpt(msgspec.Struct, frozen=True, forbid_unknown_fields=True, array_like=True):
+    """Enough of a recording to know it again, and too little to show its signal."""
+
+    channel: Name
+    bits: Annotated[str, msgspec.Meta(pattern=rf"\A[0-9a-f]{{{EXCERPT_BITS // 4}}}\Z")]
+
+
+Excerpts = Annotated[tuple[Excerpt, ...], msgspec.Meta(max_length=MAX_EXCERPTS)]
+
+
 class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What the model expects of its input, and what its outputs are called."""
 
@@ -40,6 +52,7 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     epochs: tuple[EpochStage, ...] = ()
     decoders: Labels = ()  # plug-ins
     at_chance: Labels = ()  # decoders that validation found no better than chance
+    excerpts: Excerpts = ()  # of the recordings that it was fitted on
 
     def __post_init__(self) -> None:
         distinct = len(set(map(channel_key, self.channels)))

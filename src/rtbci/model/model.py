@@ -125,13 +125,13 @@ class Model:
         """
         return Binding(self.description, info)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file, atomically."""
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write it atomically; over a file that may be a recording, only with `overwrite`."""
         parts = {"limits": self.limits, **{name: getattr(self.decoders, name) for name in _PARTS}}
         folders = {name: vars(part) for name, part in parts.items() if part}
         folders |= {f"plugin.{name}": dict(a) for name, a in self.decoders.plugins.items()}
         arrays = {f"{name}/{key}": a for name, part in folders.items() for key, a in part.items()}
-        write_archive(Path(path), msgspec.to_builtins(self.description), arrays)
+        write_archive(Path(path), msgspec.to_builtins(self.description), arrays, overwrite)
 
     def __repr__(self) -> str:
         return f"<rtbci.Model of {len(self.channels)} channels at {self.rate:g} Hz>"

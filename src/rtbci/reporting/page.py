@@ -13,7 +13,7 @@ import jinja2
 import numpy as np
 
 from rtbci import __version__
-from rtbci.files import atomic_write
+from rtbci.files import Kind, atomic_write
 from rtbci.reporting.canvas import canvas, to_png
 from rtbci.text import printable
 
@@ -113,8 +113,8 @@ class Report:
             title=self.title, subtitle=self.subtitle, blocks=self._blocks, version=__version__
         )
 
-    def write(self, path: str | Path) -> None:
-        """Save the page atomically."""
+    def write(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Save the page atomically; over a file that may be a recording, only with `overwrite`."""
         page = self.html().encode("utf-8")
-        with atomic_write(Path(path)) as file:
+        with atomic_write(Path(path), Kind.REPORT, overwrite) as file:
             file.write(page)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtbci.calibration import Calibration, Recipe, calibrate
-from rtbci.files import check_writable
 from rtbci.formats import Recording
 from rtbci.workflows.operator import Operator
 
@@ -17,15 +16,16 @@ def calibrate_and_save(
     operator: Operator,
     idle: Sequence[Recording] = (),
 ) -> Calibration:
-    """Calibrate, write the model to `out` and any `report`, and hand the result to `operator`."""
-    for path in filter(None, (out, report)):
-        check_writable(path)
+    """Calibrate, write the model to `out` and any `report`, and hand the result to `operator`.
+
+    Both paths must have been through `check_outputs`.
+    """
     with operator.progress() as progress:
         result = calibrate(recordings, recipe, progress, idle=idle)
-        result.model.save(out)
+        result.model.save(out, overwrite=True)
         if report:
             progress("Drawing the report", 0)
-            result.write_report(report)
+            result.write_report(report, overwrite=True)
     operator.calibrated(result)
     operator.say(f"Wrote {out}" + (f" and {report}" if report else ""))
     return result

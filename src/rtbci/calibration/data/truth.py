@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from rtbci.calibration.data.task import target_names
+from rtbci.calibration.data.wild import without_wild
 from rtbci.channels import channel_key
 from rtbci.formats import Recording
 from rtbci.labels import as_asked, label_key
@@ -57,6 +58,7 @@ def read_truth(recording: Recording, task: Task, hop: int) -> Truth:
     """The truth at samples `hop - 1`, `2 * hop - 1`, ..."""
     times = np.arange(hop - 1, recording.n_samples, hop) / recording.rate
     targets = _read_targets(recording, target_names(task), hop)
+    targets = without_wild(targets, target_names(task), recording.rate / hop, recording.info.name)
     if task.rest or task.move:
         label, since = _from_events(recording, task, times)
     else:

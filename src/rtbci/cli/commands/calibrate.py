@@ -9,8 +9,9 @@ import typer
 
 from rtbci.cli import cohorts
 from rtbci.cli.reading import Reader, with_reader
+from rtbci.cli.writing import Overwrite
 from rtbci.errors import InputError
-from rtbci.files import check_distinct
+from rtbci.files import Kind, check_outputs
 from rtbci.text import split_list
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ def calibrate(
     report: Annotated[
         Path | None, _option("HTML", "Also write a report; for a cohort, into this folder.")
     ] = None,
+    overwrite: Overwrite = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     each: cohorts.Each = False,
     only: cohorts.Only = None,
@@ -61,7 +63,6 @@ def calibrate(
     """Fit a model to recordings, and print how well it does on held-out parts of them."""
     from rtbci.cli.terminal import Terminal
     from rtbci.workflows.calibrate import calibrate_and_save
-    from rtbci.workflows.cohorts.members import MODEL_SUFFIX
     from rtbci.workflows.cohorts.scoring import calibrate_member
 
     lists = {
@@ -76,10 +77,12 @@ def calibrate(
     if cohort := cohorts.find_cohort(files, reader, each, only, jobs, scheduler):
         if idle:
             raise InputError("--idle is one person's rest, and not a cohort's. Leave it out.")
-        models, reports = cohort.outputs(out, MODEL_SUFFIX), cohort.outputs(report, ".html")
+        models = cohort.outputs(out, Kind.MODEL, [recipe], overwrite)
+        reports = cohort.outputs(report, Kind.REPORT, [recipe], overwrite)
         cohort.run(partial(calibrate_member, reader, chosen, models, reports), as_json, mean=True)
         return
-    check_distinct([out, report], [*files, *(idle or ()), recipe])
+    inputs = [*reader.inputs([*files, *(idle or ())]), recipe]
+    check_outputs([(out, Kind.MODEL), (report, Kind.REPORT)], inputs, overwrite)
     recordings = [reader(file) for file in files]
     rests, terminal = [reader(file) for file in idle or ()], Terminal(figures=not as_json)
     result = calibrate_and_save(recordings, chosen, out, report, terminal, rests)

@@ -9,7 +9,8 @@ import typer
 
 from rtbci.cli import cohorts
 from rtbci.cli.reading import Reader, with_reader
-from rtbci.files import check_distinct, check_writable
+from rtbci.cli.writing import Overwrite
+from rtbci.files import Kind, check_outputs
 
 
 @with_reader
@@ -32,6 +33,7 @@ def evaluate(
         Path | None,
         typer.Option(metavar="HTML", help="Also write a report; for a cohort, into this folder."),
     ] = None,
+    overwrite: Overwrite = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     each: cohorts.Each = False,
     only: cohorts.Only = None,
@@ -47,17 +49,15 @@ def evaluate(
     if cohort := cohorts.find_cohort(files, reader, each, only, jobs, scheduler, model.is_dir()):
         if not model.is_dir():
             load_model(model)  # one message for a bad model, and not one for each member
-        reports = cohort.outputs(report, ".html")
+        reports = cohort.outputs(report, Kind.REPORT, [model], overwrite)
         cohort.run(partial(evaluate_member, reader, model, reports), as_json, mean=True)
         return
-    if report:
-        check_distinct([report], [model, *files])
-        check_writable(report)
+    check_outputs([(report, Kind.REPORT)], [model, *reader.inputs(files)], overwrite)
     loaded, recordings = load_model(model), [reader(file) for file in files]
     with progress_display() as progress:
         result = calibration.evaluate(loaded, recordings, progress)
         if report:
-            result.write_report(report)
+            result.write_report(report, overwrite=True)
     if as_json:
         print(json.dumps(result.scores.to_dict()))
     else:

@@ -12,8 +12,9 @@ import typer
 from rtbci.cli import wire
 from rtbci.cli.reading import Reader, with_reader
 from rtbci.cli.stopping import interrupt_on_signals
+from rtbci.cli.writing import Overwrite
 from rtbci.errors import InputError, warn
-from rtbci.files import atomic_write
+from rtbci.files import Kind, atomic_write, check_outputs, naming_failure
 
 
 @with_reader
@@ -27,6 +28,7 @@ def replay(
             "--out", metavar="CSV", help="Write the frames here; by default they go to stdout."
         ),
     ] = None,
+    overwrite: Overwrite = False,
     chunk: Annotated[
         int | None,
         typer.Option(
@@ -55,12 +57,13 @@ def replay(
     from rtbci.wire.security import Access
     from rtbci.workflows.run import epoch_taps
 
+    table = None if str(out) == "-" else out
+    inputs = [model, *reader.inputs([file]), key, *wire.allowed(allow)]
+    check_outputs([(table, Kind.FRAMES)], inputs, overwrite)
     loaded, recording = load_model(model), reader(file)
     loaded.bind(recording.info)
     if recording.n_samples < loaded.hop:
         raise InputError(f"{file} is shorter than one frame, which takes {loaded.hop} samples.")
-    if out and out.exists() and (out.samefile(file) or out.samefile(model)):
-        raise InputError(f"--out would replace {out}, which is an input. Choose another name.")
     with interrupt_on_signals(), ExitStack() as stack:
         taps: list[Tap] = []
         publisher = None
@@ -68,7 +71,7 @@ def replay(
             access = Access.load(key, wire.allowed(allow), insecure)
             publisher = stack.enter_context(Publisher(publish, access, lossless=True))
         if out or not publish:
-            taps.append(CsvTap(stack.enter_context(_text_file(out, pace))))
+            taps.append(CsvTap(stack.enter_context(_text_file(table, pace))))
         if publish:
             taps += epoch_taps(loaded, realtime=pace)
         player = Replay(loaded, recording, publisher, taps)
@@ -83,17 +86,15 @@ def replay(
 
 @contextmanager
 def _text_file(path: Path | None, promptly: bool) -> Iterator[TextIO]:
-    if path is None or str(path) == "-":
+    if path is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", line_buffering=promptly)
-        yield sys.stdout
-        sys.stdout.flush()
-    elif path.exists() and not (path.is_file() or path.is_dir()):  # a device or a pipe
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
+        with naming_failure("the standard output"):
+            yield sys.stdout
+            sys.stdout.flush()
     else:
-        with atomic_write(path) as binary:
-            text = io.TextIOWrapper(binary, encoding="utf-8", newline="")
+        with atomic_write(path, Kind.FRAMES, overwrite=True) as binary:
+            text = io.TextIOWrapper(binary, encoding="utf-8", newline="", line_buffering=promptly)
             try:
                 yield text
             finally:

@@ -13,6 +13,7 @@ from rtbci.cli.page import announce
 from rtbci.cli.reading import Names, Scale, Unit
 from rtbci.cli.stopping import interrupt_on_signals, stop_on_signals
 from rtbci.errors import InputError
+from rtbci.files import Kind, check_outputs
 from rtbci.text import split_list
 
 
@@ -59,6 +60,7 @@ def run(
             "--monitor has no key of its own. Leave it out, and start "
             "`rtbci monitor ENDPOINT --key FILE --server-key FILE` beside this run."
         )
+    check_outputs([(record, Kind.RECORDING)], [model, key, *wire.allowed(allow)], overwrite)
     atexit.register(gc.freeze)  # or the interpreter spends its exit collecting all of numba
     with suppress(KeyboardInterrupt), interrupt_on_signals(), ExitStack() as stack:
         from rtbci.layout import Overrides

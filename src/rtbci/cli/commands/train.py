@@ -104,7 +104,7 @@ def train(
             recipe=settings,
             recipe_file=recipe,
             trials=cued_trials(settings, trials, move_seconds, rest_seconds),
-            files=Files.beside(out, overwrite),
+            files=Files.beside(out, overwrite, [recipe]),
             overrides=Overrides(unit, scale, names),
             kinematics=split_list(kinematics),
             operator=Terminal(),

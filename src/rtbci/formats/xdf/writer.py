@@ -1,6 +1,5 @@
 """Writing XDF 1.0 (github.com/sccn/xdf) so that the file can be read at every moment."""
 
-import os
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,8 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from rtbci.errors import InputError
-from rtbci.files import check_writable
+from rtbci.files import Kind, check_outputs
 from rtbci.stream_description import DTYPES
 from rtbci.text import xml_text
 from rtbci.types import Floats, Numbers
@@ -56,13 +54,9 @@ class XdfWriter:
     """
 
     def __init__(self, path: Path, overwrite: bool = False) -> None:
-        check_writable(path)
-        if os.path.lexists(path) and not overwrite:
-            raise InputError(f"{path} exists already. Choose another name, or give --overwrite.")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError(f"Cannot overwrite {path}: it is read-only. Choose another name.")
+        check_outputs([(path, Kind.RECORDING)], overwrite=overwrite)
         self.path = path
-        self._mode = "w" if overwrite else "x"
+        self._overwrite = overwrite
         self._streams: dict[int, _Stream] = {}
         self._size = 0
         self._file: FileIO | None = None
@@ -70,7 +64,9 @@ class XdfWriter:
     def add_stream(self, stream: int, header: Element) -> None:
         """Begin stream number `stream`; `header` is an LSL `<info>` element."""
         if self._file is None:
-            self._file = FileIO(self.path, self._mode)
+            if self._overwrite and self.path.is_file():
+                self.path.unlink()  # or the file would be emptied under its other names too
+            self._file = FileIO(self.path, "w" if self._overwrite else "x")
             now = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
             self._write(b"XDF:")
             self._chunk(_FILE_HEADER, _xml(element("info", version="1.0", datetime=now)))

@@ -1,4 +1,7 @@
-"""Calibration and evaluation of one member of a cohort. They run in a worker, and print nothing."""
+"""Calibration and evaluation of one member of a cohort. They run in a worker, and print nothing.
+
+The paths that they write have been through `check_outputs`.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +24,7 @@ def calibrate_member(
 ) -> Findings:
     """Fit and save the member's model. `models` and `reports` are paths by member's name."""
     result = calibrate([reader(file) for file in member.files], recipe)
-    result.model.save(models[member.name])
+    result.model.save(models[member.name], overwrite=True)
     return _findings(result, models[member.name], reports.get(member.name))
 
 
@@ -36,7 +39,7 @@ def evaluate_member(
 
 def _findings(result: Evaluation, model: Path, report: Path | None) -> Findings:
     if report:
-        result.write_report(report)
+        result.write_report(report, overwrite=True)
     for verdict in verdicts(result):
         warn(verdict)
     summary = {**result.figures, "at_chance": ",".join(result.at_chance) or "none"}

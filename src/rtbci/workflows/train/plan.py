@@ -21,7 +21,7 @@ from rtbci.calibration.recipe import Recipe, checked, load_recipe
 from rtbci.calibration.sufficiency import MIN_SECONDS
 from rtbci.channels import channel_key
 from rtbci.errors import InputError
-from rtbci.files import check_writable
+from rtbci.files import Kind, check_outputs
 from rtbci.lsl.discovery import find_stream
 from rtbci.lsl.inlet import LiveStream
 from rtbci.simulation.simulator import FINGERS, SPEED
@@ -43,19 +43,17 @@ class Files:
     overwrite: bool
 
     @classmethod
-    def beside(cls, model: Path | None, overwrite: bool) -> Self:
+    def beside(
+        cls, model: Path | None, overwrite: bool, inputs: Sequence[Path | None] = ()
+    ) -> Self:
         """Three files that can be written, named after `model` or else after the time."""
         model = model or Path(time.strftime("session-%Y%m%d-%H%M%S.rtbci"))
-        check_writable(model)
+        check_outputs([(model, Kind.MODEL)], inputs, overwrite=True)
         if model.suffix.casefold() in (".xdf", ".html"):
             raise InputError(f"--out names the model. Write {model.with_suffix('.rtbci')}.")
         paths = model, model.with_suffix(".xdf"), model.with_suffix(".html")
-        for path in paths:
-            check_writable(path)
-            if path.exists() and not overwrite:
-                raise InputError(
-                    f"{path} exists already. Choose another --out, or give --overwrite."
-                )
+        # They are the record of one session, so none of them is replaced unasked.
+        check_outputs([(path, Kind.RECORDING) for path in paths], inputs, overwrite)
         return cls(*paths, overwrite)
 
 

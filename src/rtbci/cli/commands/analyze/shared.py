@@ -11,13 +11,15 @@ import typer
 
 from rtbci.cli import cohorts
 from rtbci.cli.reading import Reader, with_reader
-from rtbci.errors import InputError
-from rtbci.files import check_writable
+from rtbci.cli.writing import Overwrite
+from rtbci.errors import InputError, warn
+from rtbci.files import Kind, check_outputs
 from rtbci.text import printable, split_list
 from rtbci.workflows.cohorts.running import Findings, Member
 
 if TYPE_CHECKING:
     from rtbci.analysis import Result
+    from rtbci.formats import Recording
 
 Analyse = Callable[..., "Result"]  # of a list of recordings, and of `_electrode_options` by name
 
@@ -44,13 +46,15 @@ def _make_command(configure: Callable[..., Analyse], reference: str) -> Callable
     own = inspect.signature(configure).parameters
     electrodes = dict(inspect.signature(_electrode_options).parameters)
     electrodes["reference"] = electrodes["reference"].replace(default=reference)
-    files, *outputs = list(inspect.signature(_run).parameters.values())[1:]
+    files, *outputs = list(inspect.signature(_run).parameters.values())[2:]
 
     @functools.wraps(configure)
     def command(**arguments: Any) -> None:
+        tables = [arguments[name] for name in (*own, *electrodes)]
+        tables = [value for value in tables if isinstance(value, Path)]
         analyse = configure(**{name: arguments.pop(name) for name in own})
         chosen = _electrode_options(**{name: arguments.pop(name) for name in electrodes})
-        _run(functools.partial(analyse, **chosen), **arguments)
+        _run(functools.partial(analyse, **chosen), tables, **arguments)
 
     options = (files, *own.values(), *electrodes.values(), *outputs)
     parameters = [option.replace(kind=option.KEYWORD_ONLY) for option in options]
@@ -93,6 +97,7 @@ def _electrode_options(
 
 def _run(
     analyse: Analyse,
+    tables: Sequence[Path],
     files: Annotated[
         list[Path],
         typer.Argument(
@@ -106,17 +111,19 @@ def _run(
         Path | None,
         typer.Option(metavar="HTML", help="Write a page with the figures; for a cohort, a folder."),
     ] = None,
+    overwrite: Overwrite = False,
     each: cohorts.Each = False,
     only: cohorts.Only = None,
     jobs: cohorts.Jobs = None,
     scheduler: cohorts.Scheduler = None,
 ) -> None:
     if cohort := cohorts.find_cohort(files, reader, each, only, jobs, scheduler):
-        reports = cohort.outputs(report, ".html")
+        reports = cohort.outputs(report, Kind.REPORT, tables, overwrite)
         cohort.run(functools.partial(_analyse_member, analyse, reader, reports), as_json)
         return
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("A recording is given twice, which would double its trials. Give it once.")
+    check_outputs([(report, Kind.REPORT)], [*reader.inputs(files), *tables], overwrite)
     result = _analyse_files(analyse, reader, files, report)
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
@@ -127,12 +134,24 @@ def _run(
 def _analyse_files(
     analyse: Analyse, reader: Reader, files: Sequence[Path], report: Path | None
 ) -> "Result":
+    recordings = [reader(file) for file in files]
+    _doubt_repeats(files, recordings)
+    result = analyse(recordings)
     if report:
-        check_writable(report)
-    result = analyse([reader(file) for file in files])
-    if report:
-        result.report().write(report)
+        result.report().write(report, overwrite=True)  # `_run` has checked it
     return result
+
+
+def _doubt_repeats(files: Sequence[Path], recordings: Sequence["Recording"]) -> None:
+    from rtbci.formats.excerpts import find_overlaps
+
+    for overlap in find_overlaps(recordings):
+        names = printable(f"{files[overlap.earlier]} and {files[overlap.later]}")
+        what = "are the same recording" if overlap.whole else "hold the same signal, in part"
+        warn(
+            f"{names} {what}. Trials that are given twice count twice, so the results look "
+            "surer than they are. Leave one of them out."
+        )
 
 
 def _analyse_member(
