@@ -8,7 +8,7 @@ import pytest
 from rtbci import DataWarning
 from rtbci.calibration import Recipe, calibrate, evaluate
 from rtbci.calibration.scoring.validation import split
-from rtbci.simulation.simulator import FINGERS
+from rtbci.simulation.simulator import FINGERS, simulate
 from tests.decoders.support import column, decode, edited, narrow
 
 RECIPE = Recipe(rest=("rest",), move=FINGERS, speed="speed", fingers=FINGERS)
@@ -65,10 +65,11 @@ def test_the_stretches_tile_the_time_and_keep_a_second_from_what_is_fitted(calib
         assert not fitted[max(0, first - 50) : last + 51].any()
 
 
-def test_evaluation_scores_the_frames_of_the_pipeline(calibration, session):
-    recording = replace(session, n_samples=20_011)
+def test_evaluation_scores_the_frames_of_the_pipeline(calibration):
+    recording = replace(simulate(21, seed=7), n_samples=20_011)
     frames = decode(calibration.model, recording)
-    result = evaluate(calibration.model, [recording, recording])
+    with pytest.warns(DataWarning, match="twice"):
+        result = evaluate(calibration.model, [recording, recording])
     for half in np.split(result.outputs.kinematics, 2):  # each recording starts cold
         np.testing.assert_array_equal(half[:, -1], column(frames, "speed"))
     speed = recording.read()[column(frames, "sample"), -1]

@@ -38,9 +38,9 @@ def take_excerpts(recording: Recording, channels: Sequence[str] = ()) -> list[Ex
     """Excerpts spread evenly over time, and over a few of `channels` or else of the neural ones."""
     length = EXCERPT_BITS + _reach(recording.rate)
     everything = range(len(recording.channels))
-    keys = set(map(channel_key, channels))
-    named = [channel_key(name) in keys for name in recording.channels]
-    columns = list(compress(everything, named if keys else recording.info.neural)) or everything
+    places = {channel_key(name): column for column, name in enumerate(recording.channels)}
+    named = [places[key] for key in map(channel_key, channels) if key in places]
+    columns = named or list(compress(everything, recording.info.neural)) or everything
     if recording.n_samples < length:
         return []
     excerpts = []
@@ -156,7 +156,7 @@ def _matches_once(excerpt: Bools, bits: Bools, starts: Ints) -> bool:
     starts, votes = np.unique(starts, return_counts=True)
     likeliest = starts[np.argsort(-votes)[:_CANDIDATES]]
     errors = [
-        np.count_nonzero(bits[start : start + EXCERPT_BITS] != excerpt) for start in likeliest
+        int(np.count_nonzero(bits[start : start + EXCERPT_BITS] != excerpt)) for start in likeliest
     ]
     best, second = sorted([*errors, EXCERPT_BITS, EXCERPT_BITS])[:2]
     return bool(best <= _MOST_ERRORS and second > 2 * best + _LEAD)
