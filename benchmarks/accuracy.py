@@ -3,14 +3,13 @@
 All files are calibrated with the defaults. The exit code is 1 if a target is missed.
 """
 
-import argparse
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,7 @@ from scipy import ndimage
 from sklearn.metrics import balanced_accuracy_score
 
 import rtbci
+from benchmarks.results import Result, run_parts
 from rtbci.calibration import Recipe, TrajectoryRegressor, calibrate, evaluate
 from rtbci.types import Floats
 
@@ -28,30 +28,6 @@ N_ELECTRODES = 64
 KEPT = ("auc", "hit_rate", "frame_accuracy", "speed_r", "flexion_r")
 
 Figures = dict[str, float | None]
-
-
-@dataclass(frozen=True)
-class Result:
-    """One figure, and its target if it has one."""
-
-    name: str
-    value: float | None
-    least: float | None = None
-    most: float | None = None
-
-    @property
-    def met(self) -> bool:
-        value = np.nan if self.value is None else self.value
-        return (self.least is None or value >= self.least) and (
-            self.most is None or value <= self.most
-        )
-
-    def __str__(self) -> str:
-        bounds = [
-            f"{op} {v:g}" for op, v in ((">=", self.least), ("<=", self.most)) if v is not None
-        ]
-        verdict = f"{bounds[0]:<8} {'met' if self.met else 'MISSED'}" if bounds else ""
-        return f"  {self.name:<58} {np.nan if self.value is None else self.value:8.3f}  {verdict}"
 
 
 def eeg(data: Path) -> Iterator[Result]:
@@ -219,22 +195,5 @@ def cost(data: Path) -> Iterator[Result]:
     yield Result("peak memory, GB", peak / 1e9 if worked else None, most=2)
 
 
-def main() -> int:
-    parts = {
-        part.__name__: part for part in (eeg, hybrid, finger_features, gripforce, chance, cost)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of recordings")
-    parser.add_argument("--only", choices=parts, action="append")
-    arguments, missed = parser.parse_args(), 0
-    for name in arguments.only or parts:
-        print(parts[name].__doc__, flush=True)
-        for result in parts[name](arguments.data):
-            print(result, flush=True)
-            missed += not result.met
-    print(f"Targets missed: {missed}")
-    return int(missed > 0)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    run_parts(__doc__, (eeg, hybrid, finger_features, gripforce, chance, cost))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal, special
 
 from rtbci.decoders import bank, baseline, familiarity, network, switch
-from rtbci.dsp import balance, cleaner, design, frontend
+from rtbci.dsp import cleaner, design, frontend
 from rtbci.dsp.frontend import smoothing_rate
 from rtbci.model import Model
 from rtbci.types import REST, Floats, Frame
@@ -42,7 +42,6 @@ class _Signals:
             for poles, gain in (design.one_sided(band, rate) for band in s.rhythms)
         ]
         self._smoothing = smoothing_rate(frontend.POWER_SMOOTHING_S, s.frame_rate)
-        self._balancing, self._gains = 1 / (balance.BALANCE_S * s.frame_rate), np.ones(n)
         self._probation = round(cleaner.PROBATION_S * s.frame_rate)
         self._power, self._last, self._age = np.zeros((len(s.bands), n)), None, 0
 
@@ -56,8 +55,6 @@ class _Signals:
             self._offset = -raw[:, :1]
         x, self._offset = signal.lfilter([1, -1], [1, self._follow - 1], raw, zi=self._offset)
         x = self._notches(x)
-        if self._limits.coupling.any():
-            x = self._balanced(x)
         x -= x.mean(axis=0)
         power = np.array([np.square(band(x)).mean(axis=1) for band in self._bands])
         self._power += self._smoothing * (power - self._power)
@@ -65,19 +62,6 @@ class _Signals:
         if self._age <= self._probation:
             return None
         return np.vstack([np.log(self._power), x.mean(axis=1)]), rhythms
-
-    def _balanced(self, x: Floats) -> Floats:
-        steps, usual, gains = np.diff(x), self._limits.coupling, self._gains
-        common = steps.mean(axis=0)
-        shared, followed = common @ common, usual != 0
-        strong = shared * len(x) > balance.LEAST_SHARE * np.vdot(steps, steps)
-        if strong and self._age > self._probation:
-            errors = (steps @ common)[followed] / shared / usual[followed] - gains[followed]
-            errors = np.clip(errors, -balance.LARGEST_STEP, balance.LARGEST_STEP)
-            gains[followed] += self._balancing * (errors - errors.mean())
-            np.clip(gains, 1 / balance.LARGEST_GAIN, balance.LARGEST_GAIN, out=gains)
-        share = (np.abs(gains - 1).max() - balance.SLIGHT) / (balance.PLAIN - balance.SLIGHT)
-        return x / (1 + min(share, 1) * (gains[:, None] - 1)) if share > 0 else x
 
     def _judge(self, raw: Floats) -> None:
         limits = self._limits

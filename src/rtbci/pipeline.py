@@ -13,13 +13,21 @@ from rtbci.model import Model
 from rtbci.text import listing
 from rtbci.types import Floats, Frame, Numbers
 
+_STUCK = (
+    "the same samples come again and again. Is the amplifier's buffer stuck, or is it sending its "
+    "test signal? Restart its software."
+)
+# A switch is stuck when it has been on so many times longer than any movement of calibration.
+_STUCK_ON_FACTOR, _LEAST_STUCK_ON_S = 3.0, 10.0
+_ASSUMED_MOVEMENT_S = 10.0  # where the model does not say
+
 
 class Pipeline:
     """Runs a model causally. Frames depend on past samples only, and not on the size of blocks.
 
     It is compiled and warm when it is made. No value of a sample can make it fail: a faulty
-    electrode is masked, and while fewer than half are left, or all are disturbed at once, frames
-    are invalid and safe.
+    electrode is masked, and while fewer than half are left, or the signal is not the calibrated
+    person's, frames are invalid and safe.
     """
 
     def __init__(self, model: Model) -> None:
@@ -28,9 +36,10 @@ class Pipeline:
         self._channels, self._excluded = model.channels, set(model.excluded)
         self._fingers, self._movements = model.fingers, model.movements
         self._has_switch, self._has_speed = model.has_switch, model.has_speed
-        self._frontend = Frontend(settings, model.limits)
-        self._bank = Bank(model.decoders, settings.frame_rate, len(self._fingers))
+        self._frontend = Frontend(settings, model.limits, model.background)
+        self._bank = Bank(model.decoders, settings, len(self._fingers))
         self._outputs: Outputs | None = None
+        self._frames_on = 0
         self.reset()
         self.process(np.zeros((settings.hop, len(self._channels))))
         self.reset()
@@ -62,6 +71,7 @@ class Pipeline:
         frame = Frame(sample, time, outputs.valid.item(row))
         if self._has_switch:
             frame.moving = outputs.switch.item(row, MOVING) > 0
+            self._frames_on = self._frames_on + 1 if frame.moving else 0
             frame.p_move = outputs.switch.item(row, P_MOVE)
         kinematics = outputs.kinematics[row].tolist()
         if self._has_speed:
@@ -114,6 +124,7 @@ class Pipeline:
     def reset(self) -> None:
         """Start again at sample 0, as a new pipeline would."""
         self._seen = 0
+        self._frames_on = 0
         self._outputs = None
         self._good = np.zeros((0, 0))
         self._frontend.reset()
@@ -141,17 +152,33 @@ class Pipeline:
     def problems(self) -> list[str]:
         """What is wrong as of the newest frame, in sentences for the operator."""
         problems = []
-        if self.unfamiliar:
+        if cause := _STUCK if self._frontend.stuck else self._bank.doubt:
+            problems.append(f"Frames are invalid: {cause}")
+        longest_s = self.model.description.longest_movement_s or _ASSUMED_MOVEMENT_S
+        limit_s = max(_LEAST_STUCK_ON_S, _STUCK_ON_FACTOR * longest_s)
+        if self._frames_on > limit_s * self._settings.frame_rate:
             problems.append(
-                "Frames are invalid: all channels are far stronger or weaker than in calibration. "
-                "Check the ground, the reference and the amplifier's settings, or calibrate again."
+                f"The switch has been on for over {limit_s:.0f} s, far longer than any movement "
+                "of calibration. If the person is resting, stop the device, check the electrodes, "
+                "and calibrate again."
             )
         return problems
 
     @property
     def corrections(self) -> list[str]:
         """What is being done to the signal to keep it like calibration's, a sentence each."""
-        return [f"Estimating {listing(self.masked, 8)} from the others."] if self.masked else []
+        corrections = []
+        if masked := self.masked:
+            corrections.append(f"Estimating {listing(masked, 8)} from the others.")
+        if self._frontend.stimulated:
+            corrections.append("Removing a periodic artefact, such as a stimulator's.")
+        factors = self._frontend.gain_factors
+        if (factors != 1).any():
+            corrections.append(
+                "Matching the electrodes' gains to calibration's, "
+                f"by factors of {factors.min():.2f} to {factors.max():.2f}."
+            )
+        return corrections
 
     @property
     def beta(self) -> float | None:

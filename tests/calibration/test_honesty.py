@@ -66,14 +66,14 @@ def test_the_stretches_tile_the_time_and_keep_a_second_from_what_is_fitted(calib
 
 
 def test_evaluation_scores_the_frames_of_the_pipeline(calibration):
-    recording = replace(simulate(21, seed=7), n_samples=20_011)
-    frames = decode(calibration.model, recording)
-    with pytest.warns(DataWarning, match="twice"):
-        result = evaluate(calibration.model, [recording, recording])
-    for half in np.split(result.outputs.kinematics, 2):  # each recording starts cold
-        np.testing.assert_array_equal(half[:, -1], column(frames, "speed"))
-    speed = recording.read()[column(frames, "sample"), -1]
-    assert result.figures["speed_r"] == pytest.approx(np.corrcoef(half[:, -1], speed)[0, 1])
+    recordings = [replace(simulate(21, seed=seed), n_samples=20_011) for seed in (7, 8)]
+    decoded = [decode(calibration.model, recording) for recording in recordings]
+    result = evaluate(calibration.model, recordings)
+    frames = decoded[0] + decoded[1]  # each recording starts cold
+    np.testing.assert_array_equal(result.outputs.kinematics[:, -1], column(frames, "speed"))
+    speed = [r.read()[column(decoded[0], "sample"), -1] for r in recordings]
+    expected = np.corrcoef(column(frames, "speed"), np.concatenate(speed))[0, 1]
+    assert result.figures["speed_r"] == pytest.approx(expected)
     assert result.figures["valid"] == column(frames, "valid").mean()
 
 

@@ -3,7 +3,7 @@
 import csv
 import json
 from contextlib import ExitStack, closing
-from itertools import count
+from itertools import count, groupby
 from uuid import uuid4
 
 import numpy as np
@@ -142,9 +142,11 @@ def test_record_keeps_the_raw_samples_and_reads_back_in_microvolts(
 def test_the_service_decodes_it_and_its_recording_replays_alike(published, model_path, cli, kind):
     frames, folder = published
     replayed = replay(cli, model_path, folder / f"{kind}.xdf")
+    # When the service stops, its last frame goes out once more, made safe.
+    decoded = [next(same) for _, same in groupby(frames[kind], lambda frame: frame.sample)]
     assert [
         (int(row["sample"]), float(row["p_move"]), float(row["speed"])) for row in replayed
-    ] == [(frame.sample, frame.p_move, frame.speed) for frame in frames[kind]]
+    ] == [(frame.sample, frame.p_move, frame.speed) for frame in decoded]
 
 
 def test_run_takes_openvibe_to_a_file_and_to_lsl(

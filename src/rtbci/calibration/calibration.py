@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import msgspec
 import numpy as np
+from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from rtbci.calibration.data.collect import collect_signals
@@ -22,8 +23,10 @@ from rtbci.calibration.data.source import Source, choose_channels, marked_bad, s
 from rtbci.calibration.data.task import resolve_task, target_names
 from rtbci.calibration.data.truth import Truth, idle_truth, read_truth, resting_level
 from rtbci.calibration.evaluation import Evaluation
+from rtbci.calibration.fit.background import fit_background
 from rtbci.calibration.fit.decoders import fit_decoders
 from rtbci.calibration.fit.guard import find_limits
+from rtbci.calibration.fit.signature import fit_signature
 from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.recipe import Recipe, checked
 from rtbci.calibration.scoring.figures import score
@@ -88,21 +91,23 @@ def calibrate(
         excluded = [description.channels.index(name) for name in description.excluded]
         stage = Stage(progress, "Extracting features", 2 * n_samples)
         limits = find_limits(sources, settings, excluded, stage.advance)
-        signals = collect_signals(sources, settings, limits, stage.advance)
+        background = fit_background(sources, settings, limits)
+        signals = collect_signals(sources, settings, limits, background, stage.advance)
         task, truth = _without_speed_offset(task, truth)
         has_switch = check_enough(truth, signals.trusted, task, settings.frame_rate)
         check_stages(recipe.epochs, has_switch)
         doubt_direction(signals, truth, task, settings)
 
+        signature = fit_signature(signals, settings)
         n_fits = len(split(truth, settings.frame_rate)) + 1
         stage = Stage(progress, "Fitting and cross-validating", n_fits)
 
         def fit(known: Truth) -> Decoders:
             decoders = fit_decoders(signals, known, task, settings, recipe, has_switch)
             stage.advance(1)
-            return decoders
+            return replace(decoders, signature=signature)
 
-        outputs = cross_validate(fit, signals, truth, settings.frame_rate, len(task.fingers))
+        outputs = cross_validate(fit, signals, truth, settings, len(task.fingers))
         scores = score(outputs, truth, task, settings.frame_rate, has_switch)
         ranges = [np.nanpercentile(values, [1, 99]).tolist() for values in truth.targets.T]
         description = msgspec.structs.replace(
@@ -110,9 +115,10 @@ def calibrate(
             task=task,
             flexion_range={n: (r[0], r[1]) for n, r in zip(task.fingers, ranges, strict=False)},
             at_chance=tuple(scores.at_chance),
+            longest_movement_s=_longest_movement_s(truth, settings.frame_rate),
             excerpts=excerpts_of([*idle, *recordings], description),
         )
-        model = Model(description, limits, fit(truth))
+        model = Model(description, limits, fit(truth), background)
     return Calibration(model, scores, len(sources), outputs, truth, recipe, quality, peak, signals)
 
 
@@ -171,6 +177,11 @@ def _check_plugins(recipe: Recipe) -> None:
 
 def _placed(recording: Recording, name: str) -> bool:
     return name in recording.positions and bool(np.isfinite(recording.positions[name]).all())
+
+
+def _longest_movement_s(truth: Truth, frame_rate: float) -> float:
+    movements = ndimage.label(truth.label > 0)[0]
+    return float(np.bincount(movements)[1:].max(initial=0) / frame_rate)
 
 
 def _without_speed_offset(task: Task, truth: Truth) -> tuple[Task, Truth]:

@@ -15,6 +15,7 @@ from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.scoring.figures import score
 from rtbci.calibration.scoring.scored import Scored
 from rtbci.decoders.bank import Bank
+from rtbci.dsp.frontend import Frontend
 from rtbci.errors import InputError, warn
 from rtbci.formats import Recording
 from rtbci.model import Model
@@ -53,10 +54,11 @@ def evaluate(
             "same signal, so these figures are too good. Evaluate it on a new recording."
         )
     stage = Stage(progress, "Decoding", sum(recording.n_samples for recording in recordings))
+    frontend = Frontend(settings, model.limits, model.background)
     parts = []
     for source in sources:
-        bank = Bank(model.decoders, settings.frame_rate, len(task.fingers))
-        signals = stream_signals(source, settings, model.limits, stage.advance)
+        bank = Bank(model.decoders, settings, len(task.fingers))
+        signals = stream_signals(source, frontend, stage.advance)
         parts.append(joined([bank.process(some) for some in signals]))
     outputs = joined(parts)
     if task.speed is not None:

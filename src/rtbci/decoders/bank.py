@@ -7,10 +7,12 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from rtbci.decoders.baseline import Baseline, BaselineWeights
+from rtbci.decoders.identity import Identity
 from rtbci.decoders.interactions import Interactions, Seed
 from rtbci.decoders.network import Network, NetworkWeights
+from rtbci.decoders.signature import Signature
 from rtbci.decoders.switch import MOVING, Sensitivity, SpatialFilters, Switch, SwitchWeights
-from rtbci.dsp.frontend import Signals, smoothing_rate
+from rtbci.dsp.frontend import Settings, Signals, smoothing_rate
 from rtbci.dsp.jit import kernel
 from rtbci.errors import RunError
 from rtbci.plugins import find_decoder
@@ -18,6 +20,11 @@ from rtbci.types import Bools, Floats, Numbers
 
 WARM_UP_S: Final = 0.1  # of trusted frames, before the decoders' outputs are valid
 LABEL_MEMORY_S: Final = 0.25
+
+_UNFAMILIAR = (
+    "all channels are far stronger or weaker than in calibration. "
+    "Check the ground, the reference and the amplifier's settings, or calibrate again."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,7 @@ class Decoders:
     seed: Seed | None = None  # of the classifier's interaction features
     plugins: Mapping[str, Mapping[str, Numbers]] = field(default_factory=dict)
     sensitivity: Sensitivity | None = None  # models of version 1 lack it
+    signature: Signature | None = None  # fitted without labels
 
 
 class Outputs(NamedTuple):
@@ -86,9 +94,11 @@ def _gate(
 class Bank:
     """`Signals` in, `Outputs` out. Validation, evaluation and live decoding all run this step."""
 
-    def __init__(self, decoders: Decoders, frame_rate: float, n_fingers: int) -> None:
+    def __init__(self, decoders: Decoders, settings: Settings, n_fingers: int) -> None:
+        frame_rate = settings.frame_rate
         d, n_channels = decoders, decoders.baseline.centre.shape[1]
         self._decoders = decoders
+        self._identity = Identity(d.signature, settings, d.baseline.centre)
         self._baseline = Baseline(d.baseline, frame_rate)
         self._switch = Switch(d.spatial, d.switch, frame_rate) if d.spatial and d.switch else None
         self._kinematics = Network(d.kinematics) if d.kinematics else None
@@ -104,8 +114,10 @@ class Bank:
 
     def process(self, signals: Signals) -> Outputs:
         """Decode some frames. `features` keeps theirs, and `unfamiliar` describes the last."""
-        self.features, shared_gain, trusted = self._baseline.process(signals)
-        self.unfamiliar, n = signals.trusted.item(-1) > trusted.item(-1), len(trusted)
+        identified = signals._replace(trusted=self._identity.process(signals))
+        self.features, shared_gain, trusted = self._baseline.process(identified)
+        self.unfamiliar = signals.trusted.item(-1) and not trusted.item(-1)
+        n = len(trusted)
         signals = Signals(signals.levels, signals.rhythms, signals.good, trusted)
         features, logits = self.features, np.empty((n, 0))
         kinematics = self._kinematics.process(features, trusted) if self._kinematics else logits
@@ -125,6 +137,11 @@ class Bank:
         )  # fmt: skip
         extra = self._run_plugins(valid) if self._plugins else {}
         return Outputs(valid, switch, kinematics, p_movement, label, extra)
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the newest frame is `unfamiliar`, if it is."""
+        return (self._identity.doubt or _UNFAMILIAR) if self.unfamiliar else None
 
     def set_thresholds(self, on_and_off: Floats) -> None:
         """Give the switch other log odds to turn on and off at."""
@@ -146,6 +163,7 @@ class Bank:
         for step in steps:
             if step:
                 step.reset()
+        self._identity.reset()
         self._state[:] = 0
         self.features, self.unfamiliar = np.zeros((0, 0, 0)), False
         self._plugins = {

@@ -1,25 +1,28 @@
-"""From raw signal to clean signal: mask faulty electrodes, then offset, mains and reference."""
+"""From raw to clean signal: mask faulty electrodes, then offset, mains, corrections, reference."""
 
+from dataclasses import replace
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from rtbci.dsp import design
-from rtbci.dsp.balance import BALANCE_S, balance
+from rtbci.dsp.background import Background
 from rtbci.dsp.blocks import flush_tiny
+from rtbci.dsp.corrections import Corrections, correct, forget_artefact, new_corrections
 from rtbci.dsp.guard import Limits, judge, measure
-from rtbci.dsp.jit import kernel
+from rtbci.dsp.jit import Bare, bare, kernel
 from rtbci.dsp.lanes import LANES, fma, if_less, load, load_some, padded, splat, store
 from rtbci.dsp.reference import Reference, reference_code, rereference
+from rtbci.dsp.repeats import Repeats, is_repeat, new_repeats
 from rtbci.dsp.sos import paired, run_sections
 from rtbci.types import Bools, Floats
 
 PROBATION_S: Final = 0.5  # a channel must be sound this long before it is used; filters settle
 OFFSET_S: Final = 2.0  # the time constant with which each channel's offset is followed
 _NOTCH_WIDTH_HZ = 3.0
+_LOUDEST_REMOVED = 1e4  # times the roughness that all channels may have once stimulation is removed
 # The rows of `memory`.
-_GAINS, _LAST, _OFFSET, _AGE, _SOUND, _SCRATCH, _MEASURES, _RUNS, _ROWS = *range(7), 8, 11
-_COUPLING = 4  # the row of `limits`
+_LAST, _OFFSET, _AGE, _SOUND, _SCRATCH, _MEASURES, _RUNS, _ROWS = *range(6), 7, 10
 
 
 class Cleaned(NamedTuple):
@@ -27,7 +30,7 @@ class Cleaned(NamedTuple):
 
     signal: Floats  # (samples, channels), always finite
     good: Floats  # (frames, channels): 1, or 0 where the channel is masked
-    trusted: Bools  # (frames,): at least half of the channels in use are good
+    trusted: Bools  # (frames,): at least half of the channels in use are good, and live
 
 
 @kernel
@@ -48,6 +51,12 @@ def _remove_offsets(block: Floats, start: int, follow: float, memory: Floats, ro
 
 
 @kernel
+def _at_rails(block: Floats, t: int, hop: int) -> bool:
+    """Whether most channels stand still at sample `t`. No brain lies under such an artefact."""
+    return bool(hop > 1 and 2 * np.count_nonzero(block[t] == block[t - 1]) > block.shape[1])
+
+
+@kernel
 def _clean(
     block: Floats,
     settings: tuple[int, int, int, int, float, float],
@@ -55,30 +64,40 @@ def _clean(
     notches: Floats,
     memory: Floats,
     state: Floats,
+    repeats: Bare,
+    corrections: Bare | None,
     signal: Floats,
     good: Floats,
     trusted: Bools,
-) -> None:
-    hop, kind, probation, enough, follow, balancing = settings
+) -> bool:
+    stuck = False
+    hop, kind, probation, enough, follow, shared_ceiling = settings
     age, sound, measures = memory[_AGE], memory[_SOUND], memory[_MEASURES:_RUNS]
     for frame in range(len(good)):
         measure(block, frame * hop, hop, memory[_LAST], measures)
-        judge(measures, limits, hop, memory[_RUNS:], sound)
+        roughness = judge(measures, limits, hop, memory[_RUNS:], sound)
         n_good = 0
         for c in range(len(age)):
             age[c] = (age[c] + 1) * sound[c]
             good[frame, c] = age[c] > probation
             n_good += age[c] > probation
-        trusted[frame] = n_good >= enough
+        stuck = is_repeat(block, frame * hop, hop, Repeats(*repeats)) and n_good >= enough
+        trusted[frame] = n_good >= enough and not stuck
         rows = signal[frame * hop : (frame + 1) * hop]
         _remove_offsets(block, frame * hop, follow, memory, rows)
         run_sections(rows, notches, state)
         flush_tiny(state)
-        if balancing:
-            rate = balancing * trusted[frame]
-            balance(rows, good[frame], limits[_COUPLING], rate, memory[_GAINS], memory[_SCRATCH])
+        if corrections is not None:
+            left = correct(rows, good[frame], trusted[frame], corrections)
+            exploded = roughness >= shared_ceiling and sound.any()
+            last = (frame + 1) * hop - 1
+            if exploded and (roughness * left >= shared_ceiling or _at_rails(block, last, hop)):
+                age[:] = sound[:] = good[frame] = rows[:] = state[:] = 0
+                forget_artefact(corrections)
+                trusted[frame] = False
         # While all are on probation they already form the reference, or it would start with a jolt.
         rereference(rows, good[frame] if trusted[frame] else sound, kind, memory[_SCRATCH])
+    return stuck
 
 
 class Cleaner:
@@ -92,14 +111,27 @@ class Cleaner:
         reference: Reference,
         mains_hz: float,
         top_hz: float,
+        background: Background | None = None,
     ) -> None:
         n_channels, in_use = len(limits.roughness), np.count_nonzero(limits.roughness)
         probation, enough = round(PROBATION_S * rate / hop), max(1, -(-int(in_use) // 2))
+        self._rate = rate
         self._hop = hop
-        balancing = hop / (BALANCE_S * rate) if limits.coupling.any() else 0.0
+        self._background = background
+        self.corrections: Corrections | None = None
+        self._bare_corrections: Bare | None = None
+        self._repeats = new_repeats(limits.roughness, rate, hop)
+        self._bare_repeats = bare(self._repeats)
         self._settings = (
-            hop, reference_code(reference), probation, enough, 1 / (OFFSET_S * rate), balancing,
-        )  # fmt: skip
+            hop,
+            reference_code(reference),
+            probation,
+            enough,
+            1 / (OFFSET_S * rate),
+            limits.shared_ceiling.item(),
+        )
+        if background:
+            limits = replace(limits, shared_ceiling=_LOUDEST_REMOVED * limits.shared_ceiling)
         self._limits = limits.table()
         self._notches = paired(notch_sections(mains_hz, top_hz, rate))
         self._memory = padded(_ROWS, n_channels)
@@ -115,15 +147,29 @@ class Cleaner:
         out = Cleaned(
             self._signal[: len(block)], np.empty((n_frames, width)), np.empty(n_frames, np.bool_)
         )
-        _clean(block, self._settings, self._limits, self._notches, self._memory, self._state, *out)
+        self.stuck = _clean(
+            block,
+            self._settings,
+            self._limits,
+            self._notches,
+            self._memory,
+            self._state,
+            self._bare_repeats,
+            self._bare_corrections,
+            *out,
+        )
         return out
 
-    def reset(self, keep_balance: bool = False) -> None:
+    def reset(self, keep_corrections: bool = False) -> None:
         """Forget every sample seen. The next frame has no sample before it, so it is not sound."""
         self._memory[_LAST:] = self._state[:] = 0
-        self._memory[_LAST] = np.nan
-        if not keep_balance:
-            self._memory[_GAINS] = 1
+        self._memory[_LAST] = self._repeats.sums[:] = np.nan
+        self.stuck = False
+        if keep_corrections and self.corrections:
+            self.corrections.stimulation.artefact[:] = 0
+        elif self._background:
+            self.corrections = new_corrections(self._background, self._rate, self._hop)
+            self._bare_corrections = bare(self.corrections)
 
 
 def notch_sections(mains_hz: float, top_hz: float, rate: float) -> Floats:

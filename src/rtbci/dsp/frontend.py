@@ -8,6 +8,7 @@ import numpy as np
 
 from rtbci.dsp import design
 from rtbci.dsp.analytic import Analytic
+from rtbci.dsp.background import Background
 from rtbci.dsp.bandpower import BandPower
 from rtbci.dsp.cleaner import Cleaner
 from rtbci.dsp.framer import Framer
@@ -109,13 +110,15 @@ def _levels(signal: Floats, power: Floats, follow: float, smoothed: Floats, out:
 class Frontend:
     """Raw blocks in, `Signals` out. Calibration and live decoding both run this very step."""
 
-    def __init__(self, settings: Settings, limits: Limits) -> None:
+    def __init__(
+        self, settings: Settings, limits: Limits, background: Background | None = None
+    ) -> None:
         self._settings, self._n_channels = settings, len(limits.roughness)
         rate, hop = settings.working_rate, settings.working_hop
         width = width_for(self._n_channels)
         self._framer = Framer(self._n_channels, hop, settings.factor)
         self._cleaner = Cleaner(
-            rate, hop, limits, settings.reference, settings.mains_hz, settings.top_hz
+            rate, hop, limits, settings.reference, settings.mains_hz, settings.top_hz, background
         )
         self._power = BandPower(rate, width, settings.bands, None, hop, "none")
         self._analytic = Analytic(rate, width, settings.rhythms, hop)
@@ -137,6 +140,23 @@ class Frontend:
                 self._run_plugins(signal, levels[:, n_bands + 1 :, : self._n_channels])
             yield Signals(levels, self._analytic.process(signal), good, trusted)
 
+    @property
+    def stuck(self) -> bool:
+        """Whether the newest frame is untrusted because its samples had come before."""
+        return self._cleaner.stuck
+
+    @property
+    def stimulated(self) -> bool:
+        """Whether a periodic artefact was removed from the newest frame."""
+        corrections = self._cleaner.corrections
+        return corrections is not None and corrections.stimulation.periodic.item()
+
+    @property
+    def gain_factors(self) -> Floats:
+        """What each channel of the newest frame was multiplied by."""
+        corrections = self._cleaner.corrections
+        return corrections.gains.factor[: self._n_channels] if corrections else np.ones(1)
+
     def _run_plugins(self, signal: Floats, out: Floats) -> None:
         for row, (name, step) in enumerate(zip(self._settings.plugins, self._plugins, strict=True)):
             values = np.asarray(step.process(signal[:, : self._n_channels].copy()))
@@ -150,11 +170,11 @@ class Frontend:
     def reset(self, position: int = 0) -> None:
         """Forget every sample seen, and go on at input sample `position`.
 
-        A later position than 0 is a gap, which the electrodes' balance outlasts.
+        A later position than 0 is a gap, which the corrections outlast.
         """
         settings = self._settings
         self._framer.reset(position)
-        self._cleaner.reset(keep_balance=position > 0)
+        self._cleaner.reset(keep_corrections=position > 0)
         self._power.reset()
         self._analytic.reset()
         self._smoothed[:] = 0

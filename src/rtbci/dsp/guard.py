@@ -27,7 +27,6 @@ class Limits(Arrays):
     floor: Annotated[Floats, "channels"]  # a dead electrode's range stays below it
     ceiling: Annotated[Floats, "channels"]  # times the usual roughness, beyond what all share
     shared_ceiling: Annotated[Floats, "1"]  # the same for the median channel
-    coupling: Annotated[Floats, "channels"]  # to the common signal; 0 where it is no gauge of gain
 
     def table(self) -> Floats:
         """All as rows of one array, as `judge` takes them."""
@@ -61,9 +60,10 @@ def measure_frames(block: Floats, hop: int) -> Floats:
 
 
 @kernel
-def judge(measures: Floats, limits: Floats, hop: int, runs: Floats, sound: Floats) -> None:
+def judge(measures: Floats, limits: Floats, hop: int, runs: Floats, sound: Floats) -> float:
     """Set `sound` to 1 for each channel that is finite, alive and not exploding in this frame.
 
+    Returns the median channel's roughness over its usual one.
     `runs` is state: for how long each channel has been frozen, and dead. Its last row is scratch.
     """
     usual, floor, ceiling, shared_ceiling = limits[0], limits[1], limits[2], limits[3, 0]
@@ -81,3 +81,4 @@ def judge(measures: Floats, limits: Floats, hop: int, runs: Floats, sound: Float
     shared = median(ratios, n_alive, 1.0, 1 / n_alive) if n_alive else np.inf
     for c in range(len(usual)):
         sound[c] = shared < shared_ceiling and ratios[c] < ceiling[c] * max(shared, 1.0)
+    return shared

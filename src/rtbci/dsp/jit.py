@@ -8,6 +8,15 @@ import numba
 from rtbci.dsp.kernel_cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
+Bare = tuple[Any, ...]
+
+
+def bare(state: tuple[Any, ...]) -> Bare:
+    """A named tuple without its names, which a kernel gives back with `Name(*state)`.
+
+    numba takes far longer to call a kernel with a named tuple than with a plain one.
+    """
+    return tuple(bare(part) if isinstance(part, tuple) else part for part in state)
 
 
 def kernel(function: F) -> F:

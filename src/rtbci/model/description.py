@@ -53,6 +53,12 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     decoders: Labels = ()  # plug-ins
     at_chance: Labels = ()  # decoders that validation found no better than chance
     excerpts: Excerpts = ()  # of the recordings that it was fitted on
+    longest_movement_s: Annotated[float, msgspec.Meta(ge=0)] | None = None  # None in version 1
+
+    @property
+    def is_version_1(self) -> bool:
+        """Whether it was calibrated by release 0.1, however it has been saved since."""
+        return self.longest_movement_s is None
 
     def __post_init__(self) -> None:
         distinct = len(set(map(channel_key, self.channels)))

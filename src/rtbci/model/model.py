@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,15 @@ from rtbci.decoders.bank import Decoders
 from rtbci.decoders.baseline import BaselineWeights
 from rtbci.decoders.interactions import Seed
 from rtbci.decoders.network import NetworkWeights
+from rtbci.decoders.signature import Signature
 from rtbci.decoders.switch import Sensitivity, SpatialFilters, SwitchWeights
+from rtbci.dsp.background import Background
 from rtbci.dsp.guard import Limits
 from rtbci.errors import InputError
 from rtbci.model.archive import read_archive, write_archive
 from rtbci.model.binding import Binding
 from rtbci.model.description import Description
+from rtbci.model.upgrade import signature_from
 from rtbci.stages import EpochStage
 from rtbci.types import REST, Numbers, StreamInfo
 
@@ -34,6 +37,7 @@ _PARTS: dict[str, type[Arrays]] = {
     "classifier": NetworkWeights,
     "seed": Seed,
     "sensitivity": Sensitivity,
+    "signature": Signature,
 }
 
 
@@ -41,15 +45,21 @@ _PARTS: dict[str, type[Arrays]] = {
 class Model:
     """What `rtbci calibrate` makes and a `Pipeline` runs.
 
-    Its properties and methods are public; the three fields are rtbci's own.
+    Its properties and methods are public; the fields are rtbci's own.
     """
 
     description: Description
     limits: Limits
     decoders: Decoders
+    background: Background | None = None
 
     def __post_init__(self) -> None:
         _check(self.description, self.limits, self.decoders)
+        if self.background:
+            self.background.check(channels=len(self.description.channels))
+            sizes = self.background.variances, self.background.least_artefact
+            if not (len(sizes[0]) and all((some > 0).all() for some in sizes)):
+                raise InputError("its background cannot work")
 
     @property
     def channels(self) -> list[str]:
@@ -127,7 +137,8 @@ class Model:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write it atomically; over a file that may be a recording, only with `overwrite`."""
-        parts = {"limits": self.limits, **{name: getattr(self.decoders, name) for name in _PARTS}}
+        parts = {"limits": self.limits, "background": self.background}
+        parts |= {name: getattr(self.decoders, name) for name in _PARTS}
         folders = {name: vars(part) for name, part in parts.items() if part}
         folders |= {f"plugin.{name}": dict(a) for name, a in self.decoders.plugins.items()}
         arrays = {f"{name}/{key}": a for name, part in folders.items() for key, a in part.items()}
@@ -157,11 +168,22 @@ def load_model(path: str | os.PathLike[str]) -> Model:
                 if name in folders or name == "baseline"
             }
             plugins = {name: folders[f"plugin.{name}"] for name in description.decoders}
+            folders["limits"].pop("coupling", None)  # of version 1, for a step that has gone
             limits = Limits.from_named(folders["limits"])
-        return Model(description, limits, Decoders(**parts, plugins=plugins))
+            stored = folders.get("background")
+            background = Background.from_named(stored) if stored else None
+        model = Model(description, limits, Decoders(**parts, plugins=plugins), background)
+        return _upgraded(model) if description.is_version_1 else model
     except (ValueError, msgspec.MsgspecError) as error:
         reason = str(error)[:300].rstrip(".")
         raise InputError(f"The model {path} is damaged: {reason}. Calibrate again.") from None
+
+
+def _upgraded(model: Model) -> Model:
+    spatial = model.decoders.spatial
+    with np.errstate(all="ignore"):
+        signature = signature_from(spatial, len(model.channels)) if spatial else None
+    return replace(model, decoders=replace(model.decoders, signature=signature))
 
 
 def _check(description: Description, limits: Limits, d: Decoders) -> None:
@@ -195,6 +217,13 @@ def _check(description: Description, limits: Limits, d: Decoders) -> None:
         steps = d.sensitivity.false_per_minute
         if not (d.switch and len(steps) and (np.diff(steps) > 0).all()):
             raise InputError("its curve of sensitivity cannot work")
+    if d.signature:
+        n_watched = d.signature.channels.size
+        d.signature.check(**axes, pairs=n_watched * (n_watched - 1) // 2)
+        if not 1 < n_watched <= len(description.channels):
+            raise InputError("its signature cannot work")
+    if not d.baseline.centre.any():
+        raise InputError("it uses no channel")
     rates = [d.baseline.shared_rate]
     for network in filter(None, (d.kinematics, d.classifier)):
         rates += [network.input_rates, network.output_rates]

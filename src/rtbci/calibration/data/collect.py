@@ -6,6 +6,7 @@ import numpy as np
 
 from rtbci.calibration.data.source import Source
 from rtbci.decoders.bank import Outputs
+from rtbci.dsp.background import Background
 from rtbci.dsp.frontend import Frontend, Settings, Signals
 from rtbci.dsp.guard import Limits
 
@@ -13,10 +14,10 @@ _CHUNK = 2048  # frames
 
 
 def stream_signals(
-    source: Source, settings: Settings, limits: Limits, advance: Callable[[int], None]
+    source: Source, frontend: Frontend, advance: Callable[[int], None]
 ) -> Iterator[Signals]:
     """One recording through the live front end, from a cold start."""
-    frontend = Frontend(settings, limits)
+    frontend.reset()
     for block in source.blocks():
         if block.gap:
             frontend.reset(block.start)
@@ -25,7 +26,11 @@ def stream_signals(
 
 
 def collect_signals(
-    sources: Sequence[Source], settings: Settings, limits: Limits, advance: Callable[[int], None]
+    sources: Sequence[Source],
+    settings: Settings,
+    limits: Limits,
+    background: Background | None,
+    advance: Callable[[int], None],
 ) -> Signals:
     """Every frame of every recording, without padding, and in single precision to save memory."""
     n = sum(source.recording.n_samples // settings.hop for source in sources)
@@ -33,8 +38,9 @@ def collect_signals(
     shapes = (settings.n_levels,), (len(settings.rhythms), 2), ()
     stores = [np.empty((n, *shape, n_channels), np.float32) for shape in shapes]
     trusted, at = np.empty(n, np.bool_), 0
+    frontend = Frontend(settings, limits, background)
     for source in sources:
-        for signals in stream_signals(source, settings, limits, advance):
+        for signals in stream_signals(source, frontend, advance):
             frames = slice(at, at := at + len(signals.trusted))
             trusted[frames] = signals.trusted
             for store, values in zip(stores, signals, strict=False):

@@ -5,19 +5,13 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from rtbci.calibration.data.source import Source
-from rtbci.calibration.fit.linear import smoothed
-from rtbci.dsp.balance import BALANCE_S, measure_couplings
 from rtbci.dsp.cleaner import notch_sections
 from rtbci.dsp.framer import Framer
 from rtbci.dsp.frontend import Settings
 from rtbci.dsp.guard import RANGE, ROUGHNESS, Limits, measure_frames
 from rtbci.dsp.sos import SosFilter
 from rtbci.errors import InputError
-from rtbci.types import Bools, Floats
-
-_COUPLING = 2  # after the guard's measures
-_FEWEST_BALANCED = 16  # among fewer channels, each one's own signal is much of the common one
-_MOST_WANDER = 0.08  # of a gain, as its gauge reads it over calibration
+from rtbci.types import Floats
 
 
 def find_limits(
@@ -28,7 +22,7 @@ def find_limits(
 ) -> Limits:
     """Trust what calibration has seen, short of its worst moments, with a margin."""
     members = ~np.isin(np.arange(len(sources[0].binding.columns)), list(excluded))
-    measures = np.concatenate([_measure(source, settings, members, advance) for source in sources])
+    measures = np.concatenate([_measure(source, settings, advance) for source in sources])
     rough, reach = measures[:, ROUGHNESS], measures[:, RANGE]
     usual, floor = np.zeros((2, rough.shape[1]))
     for c in np.flatnonzero(members):
@@ -41,21 +35,7 @@ def find_limits(
     shared = np.median(ratios, axis=1)
     ceiling = np.zeros(len(usual))
     ceiling[in_use] = _ceiling(ratios / np.maximum(shared, 1)[:, None], 2, least=5.0)
-    coupling = np.zeros(len(usual))
-    if settings.reference != "none" and in_use.sum() >= _FEWEST_BALANCED:
-        coupling[in_use] = _steady_coupling(measures[:, _COUPLING, in_use], settings.frame_rate)
-    return Limits(usual, floor, ceiling, _ceiling(shared[:, None], 4, least=15.0), coupling)
-
-
-def _steady_coupling(readings: Floats, frame_rate: float) -> Floats:
-    """Each channel's usual coupling, or 0 where it is too weak or restless to gauge a gain."""
-    gauged = readings[np.isfinite(readings).all(axis=1)]
-    if len(gauged) < max(0.75 * len(readings), 10 * BALANCE_S * frame_rate):
-        return np.zeros(readings.shape[1])
-    usual = gauged.mean(axis=0, dtype=np.float64)
-    wander = smoothed(gauged - usual, BALANCE_S, frame_rate).std(axis=0)
-    steady = (usual > 0.5) & (wander < _MOST_WANDER * usual)
-    return usual * steady * (steady.mean() > 0.75)
+    return Limits(usual, floor, ceiling, _ceiling(shared[:, None], 4, least=15.0))
 
 
 def _ceiling(power_ratios: Floats, margin: float, least: float) -> Floats:
@@ -65,25 +45,22 @@ def _ceiling(power_ratios: Floats, margin: float, least: float) -> Floats:
     )
 
 
-def _measure(
-    source: Source, settings: Settings, members: Bools, advance: Callable[[int], None]
-) -> Floats:
-    """What the guard and the balance will measure, but the range without mains, which may go."""
+def _measure(source: Source, settings: Settings, advance: Callable[[int], None]) -> Floats:
+    """What the guard will measure, but the range without mains, which may go."""
     n_channels, hop = len(source.binding.columns), settings.working_hop
     framer = Framer(n_channels, hop, settings.factor)
     notches = notch_sections(settings.mains_hz, settings.top_hz, settings.working_rate)
     without_mains = SosFilter(notches, n_channels)
-    parts = [np.empty((0, 3, n_channels), np.float32)]
+    parts = [np.empty((0, 2, n_channels), np.float32)]
     for block in source.blocks():
         if block.gap:
             framer.reset(block.start)
         for frames in framer.process(block.data):
             notched = without_mains.process(frames)
-            measures = np.empty((len(frames) // hop, 3, n_channels), np.float32)
+            measures = np.empty((len(frames) // hop, 2, n_channels), np.float32)
             with np.errstate(over="ignore"):
                 measures[:, ROUGHNESS] = measure_frames(frames, hop)[:, ROUGHNESS]
                 measures[:, RANGE] = measure_frames(notched, hop)[:, RANGE]
-                measures[:, _COUPLING] = measure_couplings(notched, hop, members)
             parts.append(measures)
         advance(len(block.data))
     return np.concatenate(parts)

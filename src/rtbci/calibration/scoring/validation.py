@@ -10,7 +10,7 @@ from scipy import ndimage
 from rtbci.calibration.data.collect import chunks, joined
 from rtbci.calibration.data.truth import UNKNOWN, Truth
 from rtbci.decoders.bank import Bank, Decoders, Outputs
-from rtbci.dsp.frontend import Signals
+from rtbci.dsp.frontend import Settings, Signals
 from rtbci.types import Bools
 
 FOLDS: Final = 4
@@ -47,14 +47,14 @@ def cross_validate(
     fit: Callable[[Truth], Decoders],
     signals: Signals,
     truth: Truth,
-    frame_rate: float,
+    settings: Settings,
     n_fingers: int,
 ) -> Outputs:
     """Fit anew for each stretch, thresholds and selections included, and run the live decoders."""
     parts, places = [], []
-    for held_out, others in split(truth, frame_rate):
+    for held_out, others in split(truth, settings.frame_rate):
         frames = np.flatnonzero(held_out)
-        bank = Bank(fit(truth.only(others)), frame_rate, n_fingers)
+        bank = Bank(fit(truth.only(others)), settings, n_fingers)
         so_far = Signals._make(part[: frames[-1] + 1] for part in signals)
         outputs = joined([bank.process(chunk) for _, chunk in chunks(so_far)])
         parts.append(Outputs._make([*(part[frames] for part in outputs[:-1]), {}]))

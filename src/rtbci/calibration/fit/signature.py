@@ -1,0 +1,69 @@
+"""The person's signature, and what it can tell. No label has a say in it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtbci.calibration.data.collect import chunks
+from rtbci.calibration.data.settings import BETA_RANGE
+from rtbci.decoders.identity import EVERY_S, FIRST_S
+from rtbci.decoders.signature import Signature, compare, make_signature, new_comparison, take_in
+from rtbci.dsp.frontend import Settings, Signals
+from rtbci.types import Floats
+
+_MOST_FRAMES = 8000
+_MOST_TRIED_S = 300.0
+_LIKENESS_MARGIN = 0.2  # that all but 1% of calibration must keep above the least likeness
+_MOST_PREFERENCE = 0.0  # that all but 0.1% of it may show for a wrong wiring
+_LEAST_CHANGE = 0.01  # of the signature's variance. A wiring that changes less cannot be told.
+
+
+def fit_signature(signals: Signals, settings: Settings) -> Signature | None:
+    """None where the channels are too few, or too independent, for the person to have one."""
+    signature = make_signature(*_covariance(signals, settings))
+    if signature is None:
+        return None
+    likeness, preference = _try_out(signature, signals, settings.frame_rate)
+    least = signature.least_likeness.item() + _LIKENESS_MARGIN
+    if not len(likeness) or np.percentile(likeness, 1) < least:
+        return None
+    told = signature.changes() > _LEAST_CHANGE
+    told &= np.percentile(preference, 99.9, axis=0) < _MOST_PREFERENCE
+    return replace(signature, wirings=signature.wirings[told], miswired=signature.miswired[told])
+
+
+def _covariance(signals: Signals, settings: Settings) -> tuple[Floats, Floats]:
+    """The covariance of beta and mu, scaled as they are live, and the inverse of their scales."""
+    frames = np.flatnonzero(signals.trusted)
+    frames = frames[:: 1 + len(frames) // _MOST_FRAMES]
+    good = signals.good[frames]
+    good = good * (good.mean(axis=0) > 0.5)
+    covariance = np.zeros((good.shape[1], good.shape[1]))
+    inverse_scale = np.zeros(signals.rhythms.shape[1::2])
+    for row, (low, _) in enumerate(settings.rhythms):
+        if row == 0 or low >= BETA_RANGE[1]:  # the first is part of beta, and muscle rules above it
+            continue
+        x = signals.rhythms[frames, row].astype(np.float64) * good[:, None]
+        power = np.median((x**2).sum(axis=1), axis=0)
+        np.divide(1, np.sqrt(power), out=inverse_scale[row], where=power > 0)
+        x *= inverse_scale[row]
+        x /= np.sqrt((x**2).sum(axis=(1, 2), keepdims=True)) + 1e-30
+        x = x.reshape(-1, x.shape[2])
+        covariance += x.T @ x
+    return covariance, inverse_scale
+
+
+def _try_out(signature: Signature, signals: Signals, frame_rate: float) -> tuple[Floats, Floats]:
+    """The likeness, and the preference for each wiring, as the live step would find them."""
+    comparison = new_comparison(signature, frame_rate)
+    every = max(1, round(EVERY_S * frame_rate), round(signals.trusted.sum() / _MOST_TRIED_S / 10))
+    likeness, preference = [], []
+    frames_seen = 0
+    for _, chunk in chunks(signals):
+        for frame in np.flatnonzero(chunk.trusted):
+            take_in(chunk.rhythms[frame], chunk.good[frame], comparison)
+            frames_seen += 1
+            if frames_seen >= FIRST_S * frame_rate and frames_seen % every == 0:
+                likeness.append(compare(comparison))
+                preference.append(comparison.preference.copy())
+    return np.array(likeness), np.array(preference)
