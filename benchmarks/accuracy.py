@@ -18,7 +18,9 @@ from scipy import ndimage
 from sklearn.metrics import balanced_accuracy_score
 
 import rtbci
+from benchmarks.people import another_day, imagined, moved
 from benchmarks.results import Result, run_parts
+from benchmarks.rivals import rivals
 from rtbci.calibration import Recipe, TrajectoryRegressor, calibrate, evaluate
 from rtbci.types import Floats
 
@@ -28,19 +30,6 @@ N_ELECTRODES = 64
 KEPT = ("auc", "hit_rate", "frame_accuracy", "speed_r", "flexion_r")
 
 Figures = dict[str, float | None]
-
-
-def eeg(data: Path) -> Iterator[Result]:
-    """eegmmidb (real EEG): calibrated on runs 3 and 7, scored on run 11"""
-    aucs = []
-    for subject in ("S001", "S002", "S004"):
-        *train, test = (rtbci.read(data / f"eegmmidb/{subject}R{run:02}.edf") for run in (3, 7, 11))
-        model = calibrate(train, Recipe(rest=("T0",), move=("T1", "T2"))).model
-        figures = evaluate(model, test).figures
-        aucs.append(figures["auc"] or 0.0)
-        for name in ("auc", "hit_rate", "false_per_rest_minute"):
-            yield Result(f"{subject} {name}", figures[name])
-    yield Result("mean auc", float(np.mean(aucs)), least=0.86)
 
 
 def hybrid(data: Path) -> Iterator[Result]:
@@ -143,6 +132,15 @@ def finger_features(data: Path) -> Iterator[Result]:
     yield Result("mean r", float(np.mean(means)), least=0.45)
 
 
+def rat(data: Path) -> Iterator[Result]:
+    """rat-lfp (real LFP, four channels, running speed): fitted on 720 s, scored on the rest"""
+    with np.load(data / "rat-lfp.npz") as file:
+        samples, names, cut = file["data"], file["ch_names"].tolist(), 720 * 250
+    train, test = (rtbci.Recording.from_array(x, 250, names) for x in np.split(samples, [cut]))
+    model = calibrate(train, Recipe(speed="speed")).model
+    yield Result("speed_r", evaluate(model, test).figures["speed_r"], least=0.49)
+
+
 def gripforce(data: Path) -> Iterator[Result]:
     """gripforce (real ECoG and LFP, 19 s, three grips): cross-validated"""
     with warnings.catch_warnings(action="ignore", category=rtbci.DataWarning):
@@ -196,4 +194,18 @@ def cost(data: Path) -> Iterator[Result]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (eeg, hybrid, finger_features, gripforce, chance, cost))
+    run_parts(
+        __doc__,
+        (
+            moved,
+            imagined,
+            another_day,
+            rivals,
+            hybrid,
+            finger_features,
+            rat,
+            gripforce,
+            chance,
+            cost,
+        ),
+    )

@@ -148,8 +148,9 @@ class _Switch:
             power = self._power + self._smoothing * (power - self._power)
         self._power = power
         offset, largest, change, on, off = w.markov.tolist()
-        evidence = offset + np.vdot(w.gamma_weights, features)
-        evidence += np.vdot(w.rhythm_weights, np.log(power) - gain - w.rest_level)
+        beta = float(np.vdot(w.rhythm_weights, np.log(power) - gain - w.rest_level))
+        gamma = min(float(np.vdot(w.gamma_weights, features)), max(beta, 0))
+        evidence = offset + beta + gamma
         prior = self._p * (1 - change) + (1 - self._p) * change
         odds = special.logit(prior) + min(max(evidence, -largest), largest)
         self._p, self._moving = float(special.expit(odds)), odds > (off if self._moving else on)
@@ -166,6 +167,8 @@ class ReferencePipeline:
             raise ValueError("the reference does not cover this model's settings")
         if not (d.spatial and d.switch and d.kinematics and d.classifier and model.has_speed):
             raise ValueError("the reference needs all four decoders")
+        if d.spatial.is_wide or model.description.is_version_1:
+            raise ValueError("the reference needs a switch of beta alone, and of format 2")
         self._model, self._signals = model, _Signals(model)
         self._baseline = _Baseline(d.baseline, frame_rate)
         self._switch = _Switch(d.spatial, d.switch, frame_rate)

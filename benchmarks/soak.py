@@ -1,6 +1,6 @@
 """Soak: `rtbci run` on simulated signal through real LSL and ZeroMQ, under one fault after another.
 
-    python benchmarks/soak.py [--minutes 20] [--channels 128] [--rate 2048]
+    python -m benchmarks.soak [--minutes 20] [--channels 128] [--rate 2048]
 
 Prints its figures as JSON, and exits 1 if a check fails. It needs psutil.
 """
@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +22,7 @@ import numpy as np
 import psutil
 import zmq
 
+from benchmarks import faults
 from rtbci import Subscriber
 from rtbci.calibration import Recipe, calibrate
 from rtbci.lsl.discovery import lsl
@@ -37,6 +38,9 @@ TURN_S = 10.5  # one fault, and clean signal after it
 SETTLE_S = 8.0
 RECOVERY_S = 3.0
 AFTER_GAP_S = 0.2  # frames this soon after a gap have surely seen it
+FOREIGN = ("cap_off", "test_wave", "stuck_buffer")  # these look plausible, and take time to tell
+TELLING_S = 1.5
+FAULT_S = 4.0
 TRANSIT_S = 0.1  # allowed between the service's verdict on a frame's age and our receipt
 
 
@@ -47,6 +51,7 @@ class Amplifier:
         self.name, self.rate = name, rate
         self.clock_error = 0.0
         self.taken = 0
+        self.recent: deque[Floats] = deque(maxlen=round(FAULT_S / CHUNK_S))
         self._simulator = Simulator(rate=rate, n_channels=n_channels, seed=1)
         self._labels = self._simulator.info.channels[:n_channels]
         self.switch_on()
@@ -78,6 +83,7 @@ class Amplifier:
     ) -> None:
         """Send in real time."""
         for data in self._take(seconds, chunk_s, slowness):
+            self.recent.append(data.copy())
             spoil(data)
             if self._outlet is not None:
                 self._outlet.push_chunk(data, self.now - 1 / self.rate + self.clock_error)
@@ -105,6 +111,8 @@ class Faults:
     KINDS = (
         "nan", "loss", "bad_channel", "restart", "infinity", "late", "saturation", "clock_jump",
         "silence", "bursts", "flat", "mismatch", "frozen_service", "slow_rate",
+        "cap_off", "stimulation", "test_wave", "new_reference", "stuck_buffer", "new_gains",
+        "reversed_plug",
     )  # fmt: skip
 
     def __init__(self, amplifier: Amplifier, service: psutil.Process) -> None:
@@ -126,6 +134,51 @@ class Faults:
 
     def flat(self) -> float:
         return self._overwrite(0.0)
+
+    def _replay(self, make: Callable[[Floats], Floats], share: float = 0.0) -> None:
+        """Send what `make` makes of recent signal, added to a `share` of the live one."""
+        made, sent = make(np.vstack(self._amplifier.recent)), 0
+
+        def spoil(data: Floats) -> None:
+            nonlocal sent
+            data[:] = share * data + made[np.arange(sent, sent + len(data)) % len(made)]
+            sent += len(data)
+
+        self._amplifier.play(FAULT_S, spoil)
+
+    def _foreign(self, fault: Callable[..., Floats]) -> float:
+        self._replay(lambda x: fault(x, self._amplifier.rate, self._rng))
+        return 0.0
+
+    def cap_off(self) -> float:
+        return self._foreign(faults.cap_off)
+
+    def test_wave(self) -> float:
+        return self._foreign(faults.square_wave)
+
+    def stuck_buffer(self) -> float:
+        return self._foreign(faults.stuck_buffer)
+
+    def stimulation(self) -> None:
+        hz, uv = self._rng.choice([30, 130]), self._rng.choice([100, 300, 1000])
+        self._replay(lambda x: faults.stimulation(x, self._amplifier.rate, self._rng, hz, uv), 1.0)
+
+    def _rewire(self, fault: Callable[..., Floats]) -> None:
+        seed = self._rng.integers(1000)
+
+        def spoil(data: Floats) -> None:
+            data[:] = fault(data, self._amplifier.rate, np.random.default_rng(seed))
+
+        self._amplifier.play(FAULT_S, spoil)
+
+    def new_reference(self) -> None:
+        self._rewire(faults.new_reference)
+
+    def new_gains(self) -> None:
+        self._rewire(faults.new_gains)
+
+    def reversed_plug(self) -> None:
+        self._rewire(faults.reversed_plugs)
 
     def bad_channel(self) -> None:
         where, value = self._rng.random(), self._rng.choice([np.nan, 8191.0])
@@ -209,7 +262,7 @@ def torment(
     amplifier: Amplifier, service: psutil.Process, seconds: float
 ) -> tuple[list[Injected], list[int]]:
     """Inject the faults in turn. Returns them, and the service's memory before each."""
-    faults, injected, memory = Faults(amplifier, service), [], []
+    kinds, injected, memory = Faults(amplifier, service), [], []
     amplifier.play(SETTLE_S)
     for turn in range(max(1, int((seconds - SETTLE_S) / TURN_S))):
         if service.status() == psutil.STATUS_ZOMBIE:
@@ -217,7 +270,7 @@ def torment(
         memory.append(service.memory_info().rss)
         kind, began = Faults.KINDS[turn % len(Faults.KINDS)], amplifier.now
         print(f"{turn + 1}: {kind}", file=sys.stderr)
-        spoils_s = getattr(faults, kind)()
+        spoils_s = getattr(kinds, kind)()
         ended = lsl().local_clock() if kind == "late" else amplifier.now
         injected.append(Injected(kind, began, ended, spoils_s))
         amplifier.play(began + TURN_S - amplifier.now)
@@ -232,20 +285,27 @@ def judge(heard: Heard, injected: list[Injected], frame_s: float) -> dict[str, A
     for fault in injected:
         if fault.spoils_s is not None:
             # A frame that straddles the start is still mostly made of good signal.
-            bad |= (times >= fault.began + frame_s) & (times < fault.ended + fault.spoils_s)
+            grace_s = TELLING_S if fault.kind in FOREIGN else frame_s
+            bad |= (times >= fault.began + grace_s) & (times < fault.ended + fault.spoils_s)
             interrupted += bool(moving[times < fault.began][-1])
         after = valid & (times > fault.ended + (fault.spoils_s or 0))
         recoveries.append(float(times[after][0] - fault.ended) if after.any() else float("inf"))
-    masked = [f for f in injected if f.kind == "bad_channel"]
+    invalid = Counter({
+        kind: sum(
+            int((~valid & (times > f.began) & (times < f.ended)).sum())
+            for f in injected
+            if f.kind == kind
+        )
+        for kind in Faults.KINDS
+    })  # fmt: skip
     return {
         "frames": len(times),
         "frames_from_bad_data": int(bad.sum()),
         "of_those_valid": int((bad & valid).sum()),
         "of_those_moving": int((bad & moving).sum()),
         "faults_that_cut_into_a_movement": interrupted,
-        "invalid_frames_during_one_bad_channel": sum(
-            int((~valid & (times > f.began) & (times < f.ended)).sum()) for f in masked
-        ),
+        "invalid_frames_during_one_bad_channel": invalid["bad_channel"],
+        "invalid_frames_by_fault": invalid,
         "slowest_recovery_s": round(max(recoveries), 2),
     }
 

@@ -162,7 +162,7 @@ class Pipeline:
                 "of calibration. If the person is resting, stop the device, check the electrodes, "
                 "and calibrate again."
             )
-        return problems
+        return problems + self._bank.problems
 
     @property
     def corrections(self) -> list[str]:

@@ -48,6 +48,11 @@ def test_the_model_and_its_recipe_open_whole():
     assert (recipe.false_per_minute, recipe.interactions) == (1.5, ("coherence", "correlation"))
 
 
+def test_its_user_is_told_what_calibrating_again_would_add(cli, model_path):
+    assert "Calibrating again adds" in cli("info", FILES / "hand.rtbci").out
+    assert "Calibrating again" not in cli("info", model_path).out
+
+
 def test_the_recording_holds_the_samples_and_the_marker():
     recording = rtbci.read(FILES / "session.xdf")
     with np.load(FILES / "signal.npz") as played:

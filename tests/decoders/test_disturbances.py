@@ -30,7 +30,10 @@ def test_noise_on_every_channel_gives_invalid_frames_while_it_lasts(calibration,
     assert pipeline.unfamiliar
     frames += pipeline.process(data[20_000:])
     assert not column(frames, "valid")[502:1000].any()
-    assert not column(frames, "moving")[500:1150].any()
+    moving = column(frames, "moving")
+    anyway = column(Pipeline(calibration.model).process(rest), "moving")  # two a minute are allowed
+    assert not moving[500:1050].any()
+    assert moving[1050:].sum() <= anyway[1050:].sum() + 2
     assert column(frames, "valid")[1100:].all() and not pipeline.unfamiliar
 
 

@@ -15,6 +15,7 @@ from rtbci.calibration.data.quality import Quality, check_pieces
 from rtbci.calibration.data.repeats import excerpts_of, without_repeats
 from rtbci.calibration.data.settings import (
     BETA_RANGE,
+    N_BETA_RHYTHMS,
     PEAK_RANGE,
     check_rate,
     choose_settings,
@@ -27,6 +28,7 @@ from rtbci.calibration.fit.background import fit_background
 from rtbci.calibration.fit.decoders import fit_decoders
 from rtbci.calibration.fit.guard import find_limits
 from rtbci.calibration.fit.signature import fit_signature
+from rtbci.calibration.fit.switch import is_enough
 from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.recipe import Recipe, checked
 from rtbci.calibration.scoring.figures import score
@@ -34,6 +36,7 @@ from rtbci.calibration.scoring.scored import Fitted
 from rtbci.calibration.scoring.validation import cross_validate, split
 from rtbci.calibration.sufficiency import check_enough
 from rtbci.decoders.bank import Decoders
+from rtbci.dsp.frontend import Settings, Signals
 from rtbci.dsp.spectra import Peak, find_peak
 from rtbci.errors import InputError
 from rtbci.formats import Recording
@@ -97,6 +100,7 @@ def calibrate(
         has_switch = check_enough(truth, signals.trusted, task, settings.frame_rate)
         check_stages(recipe.epochs, has_switch)
         doubt_direction(signals, truth, task, settings)
+        settings, signals = _choose_rhythms(signals, truth, task, settings, has_switch)
 
         signature = fit_signature(signals, settings)
         n_fits = len(split(truth, settings.frame_rate)) + 1
@@ -112,6 +116,7 @@ def calibrate(
         ranges = [np.nanpercentile(values, [1, 99]).tolist() for values in truth.targets.T]
         description = msgspec.structs.replace(
             description,
+            settings=settings,
             task=task,
             flexion_range={n: (r[0], r[1]) for n, r in zip(task.fingers, ranges, strict=False)},
             at_chance=tuple(scores.at_chance),
@@ -136,7 +141,7 @@ def _survey(
     _check_plugins(recipe)
     excluded = marked_bad([*recordings, *idle], recipe, names)
     draft = Description(
-        choose_settings(first.rate, len(names), recipe, 0.0, sum(BETA_RANGE) / 2),
+        choose_settings(first.rate, names, excluded, recipe, 0.0, sum(BETA_RANGE) / 2),
         names,
         tuple(first.info.units[c] for c in columns),
         task,
@@ -161,10 +166,23 @@ def _survey(
     beta_hz = recipe.beta_hz or (peak.hz if peak.clear else sum(BETA_RANGE) / 2)
     description = msgspec.structs.replace(
         draft,
-        settings=choose_settings(first.rate, len(names) - len(excluded), recipe, mains_hz, beta_hz),
+        settings=choose_settings(first.rate, names, excluded, recipe, mains_hz, beta_hz),
         excluded={names[c]: reason for c, reason in excluded.items()},
     )
     return description, sources, quality, peak
+
+
+def _choose_rhythms(
+    signals: Signals, truth: Truth, task: Task, settings: Settings, has_switch: bool
+) -> tuple[Settings, Signals]:
+    """Beta alone, which is quicker, where it does well and high gamma can confirm it."""
+    beta = signals._replace(rhythms=signals.rhythms[:, :N_BETA_RHYTHMS])
+    if not settings.gamma_rows:
+        return settings, signals
+    if has_switch and not is_enough(beta, truth, task, settings):
+        return settings, signals
+    settings = msgspec.structs.replace(settings, rhythms=settings.rhythms[:N_BETA_RHYTHMS])
+    return settings, beta._replace(rhythms=beta.rhythms.copy())
 
 
 def _check_plugins(recipe: Recipe) -> None:

@@ -12,7 +12,7 @@ from msgspec import Meta
 
 from rtbci.decoders.interactions import Interaction
 from rtbci.dsp.frontend import MAX_BANDS, Bands
-from rtbci.dsp.reference import Reference
+from rtbci.dsp.reference import Montage
 from rtbci.errors import InputError
 from rtbci.model.description import Labels, Name, PerChannel
 from rtbci.stages import Denoising, EpochStage, check_mains
@@ -27,7 +27,7 @@ _LISTS = {
     "markers",
 }  # fmt: skip
 _KEYWORDS = {
-    "reference": get_args(Reference),
+    "reference": get_args(Montage),
     "interactions": get_args(Interaction),
     "analysis": get_args(EpochStage.__annotations__["analysis"]),
     "method": get_args(Denoising),
@@ -49,9 +49,11 @@ class Recipe(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
     exclude: PerChannel = ()  # patterns
 
     false_per_minute: Annotated[float, Meta(ge=0, le=60)] = 2.0  # of rest; sets the threshold
+    dwell_s: Annotated[float, Meta(ge=0, le=10)] = 0.0  # the evidence must last this long
+    refractory_s: Annotated[float, Meta(ge=0, le=60)] = 0.0  # the least time between onsets
     confirm_with_gamma: bool = True  # false makes the switch rely on beta alone
 
-    reference: Reference | None = None  # by default it follows from the number of channels
+    reference: Montage | None = None  # by default it follows from the number of channels
     mains_hz: float | None = None  # by default detected; 0 for no notches
     beta_hz: Annotated[float, Meta(ge=6, le=40)] | None = None  # by default the subject's peak
     bands: Bands | None = None  # by default as many as the rate allows

@@ -1,10 +1,12 @@
 """What a model expects and what it decodes, for `rtbci info`."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 from rtbci.formats.summary import aligned
 from rtbci.model import Model
+from rtbci.model.upgrade import RECALIBRATING_ADDS
 from rtbci.text import listing
 
 
@@ -23,7 +25,14 @@ def summarise_model(model: Model) -> dict[str, Any]:
         "movements": model.movements,
         "fingers": model.fingers,
         "at_chance": model.at_chance,
+        "advice": RECALIBRATING_ADDS if model.description.is_version_1 else None,
     }
+
+
+def advise_on(model: Model) -> None:
+    """Tell the user of an earlier release's model what calibrating again would add."""
+    if model.description.is_version_1:
+        print(RECALIBRATING_ADDS, file=sys.stderr)
 
 
 def model_lines(summary: dict[str, Any]) -> Iterator[str]:
@@ -37,4 +46,7 @@ def model_lines(summary: dict[str, Any]) -> Iterator[str]:
         ("decoders", listing(decoders)),
     ]
     lists = [key for key in ("movements", "fingers", "excluded", "at_chance") if summary[key]]
-    return aligned([*rows, *((key.replace("_", " "), listing(summary[key])) for key in lists)])
+    rows += [(key.replace("_", " "), listing(summary[key])) for key in lists]
+    if summary["advice"]:
+        rows.append(("advice", summary["advice"]))
+    return aligned(rows)

@@ -9,7 +9,9 @@ import numpy as np
 from rtbci.decoders.baseline import Baseline, BaselineWeights
 from rtbci.decoders.identity import Identity
 from rtbci.decoders.interactions import Interactions, Seed
+from rtbci.decoders.level import Level
 from rtbci.decoders.network import Network, NetworkWeights
+from rtbci.decoders.onsets import Timing
 from rtbci.decoders.signature import Signature
 from rtbci.decoders.switch import MOVING, Sensitivity, SpatialFilters, Switch, SwitchWeights
 from rtbci.dsp.frontend import Settings, Signals, smoothing_rate
@@ -39,6 +41,8 @@ class Decoders:
     seed: Seed | None = None  # of the classifier's interaction features
     plugins: Mapping[str, Mapping[str, Numbers]] = field(default_factory=dict)
     sensitivity: Sensitivity | None = None  # models of version 1 lack it
+    level: Level | None = None  # of a wide switch
+    timing: Timing | None = None  # models of version 1 lack it
     signature: Signature | None = None  # fitted without labels
 
 
@@ -100,7 +104,10 @@ class Bank:
         self._decoders = decoders
         self._identity = Identity(d.signature, settings, d.baseline.centre)
         self._baseline = Baseline(d.baseline, frame_rate)
-        self._switch = Switch(d.spatial, d.switch, frame_rate) if d.spatial and d.switch else None
+        self._switch = None
+        if d.spatial and d.switch:
+            self._switch = Switch(d.spatial, d.switch, d.level, d.timing, frame_rate)
+        self._wide = d.spatial if d.spatial and d.spatial.is_wide else None
         self._kinematics = Network(d.kinematics) if d.kinematics else None
         self._classifier = Network(d.classifier) if d.classifier else None
         self._interactions = Interactions(d.seed, n_channels, frame_rate) if d.seed else None
@@ -128,6 +135,9 @@ class Bank:
         if self._classifier:
             if self._interactions:
                 features = self._interactions.process(signals, features)
+            if self._wide and self._switch:
+                own = self._wide.by_channel(self._switch.power, features.shape[2])
+                features = np.concatenate([features, own], axis=1)
             logits = self._classifier.process(features, trusted)
         valid, label = np.empty(n, np.bool_), np.zeros(n, np.int64)
         p_movement = np.zeros((n, self._n_labels + 1))
@@ -142,6 +152,11 @@ class Bank:
     def doubt(self) -> str | None:
         """Why the newest frame is `unfamiliar`, if it is."""
         return (self._identity.doubt or _UNFAMILIAR) if self.unfamiliar else None
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong with a decoder, though frames may be valid."""
+        return self._switch.problems if self._switch else []
 
     def set_thresholds(self, on_and_off: Floats) -> None:
         """Give the switch other log odds to turn on and off at."""

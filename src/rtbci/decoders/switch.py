@@ -6,6 +6,8 @@ from typing import Annotated, Final
 import numpy as np
 
 from rtbci.arrays import Arrays
+from rtbci.decoders import onsets
+from rtbci.decoders.level import Level, follow_level
 from rtbci.dsp.frontend import Signals, smoothing_rate
 from rtbci.dsp.jit import inline, kernel
 from rtbci.dsp.sums import dot
@@ -14,16 +16,40 @@ from rtbci.types import Bools, Floats, Ints
 ENVELOPE_SMOOTHING_S: Final = 0.05
 P_MOVE, MOVING, BETA = 0, 1, 2  # the columns that `Switch` gives
 MOST_FALSE_PER_MINUTE: Final = 60
+N_CONTRASTS: Final = 5  # filters, at most
 _SWEEPS = 4
+
+_DEAF = (
+    "The switch may be deaf: the rhythms are far stronger than in calibration's rest. Unless the "
+    "person is dozing or has closed their eyes, calibrate again."
+)
+_CHATTERING = (
+    f"The switch is held off for {onsets.HELD_OFF_S:.0f} s at a time, as the signal becomes "
+    "invalid whenever it comes on. Does it drive a stimulator whose artefact is too strong?"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class SpatialFilters(Arrays):
-    """Mixtures of channels whose rhythm changes most with movement; the most attenuated first."""
+    """Mixtures of channels whose rhythm changes most with movement; the most attenuated first.
+
+    Wide ones go on with a filter for each picked channel.
+    """
 
     channels: Annotated[Ints, "picks", "channels"]
     filters: Annotated[Floats, "rhythms filters picks"]
     precision: Annotated[Floats, "rhythms picks picks"]  # says what a masked channel would show
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether there are filters for single channels."""
+        return self.filters.shape[1] > len(self.channels)
+
+    def by_channel(self, power: Floats, n_channels: int) -> Floats:
+        """The power behind those, as features: `(frames, rhythms, channels)`."""
+        features = np.zeros((*power.shape[:2], n_channels))
+        features[:, :, self.channels] = power[:, :, -len(self.channels) :]
+        return features
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +78,7 @@ class Sensitivity(Arrays):
 
 
 @kernel
-def _log_power(
+def _power(
     rhythms: Floats,
     good: Floats,
     trusted: Bools,
@@ -69,8 +95,9 @@ def _log_power(
     for frame in range(len(out)):
         if not trusted[frame]:
             smoothed[:] = 0
-            out[frame] = 0
+            out[frame] = 1
             continue
+        inverse_gain = np.exp(-shared_gain[frame])
         for band in range(len(filters)):
             n_masked = 0
             for i, c in enumerate(channels):
@@ -88,10 +115,10 @@ def _log_power(
                 power = dot(weights, 0, x, 0, n) ** 2 + dot(weights, 0, x, n, n) ** 2 + 1e-40
                 # Add what no estimate can restore, or a lost channel would look like attenuation.
                 for i in masked[:n_masked]:
-                    power += weights[i] ** 2 / precision[band, i, i] * np.exp(shared_gain[frame])
+                    power += weights[i] ** 2 / precision[band, i, i] / inverse_gain
                 before = smoothed[band, k]
                 smoothed[band, k] = before + follow * (power - before) if before else power
-                out[frame, band, k] = np.log(smoothed[band, k]) - shared_gain[frame]
+                out[frame, band, k] = smoothed[band, k] * inverse_gain
 
 
 class RhythmPower:
@@ -105,11 +132,11 @@ class RhythmPower:
     def process(self, signals: Signals, shared_gain: Floats) -> Floats:
         """`(frames, rhythms, filters)`."""
         s, out = self._spatial, np.empty((len(shared_gain), *self._smoothed.shape))
-        _log_power(
+        _power(
             signals.rhythms, signals.good, signals.trusted, shared_gain, s.channels, s.filters,
             s.precision, self._follow, self._smoothed, out,
         )  # fmt: skip
-        return out
+        return np.log(out, out=out)
 
     def reset(self) -> None:
         """Forget every frame seen."""
@@ -143,47 +170,90 @@ def _switch(
     power: Floats,
     features: Floats,
     trusted: Bools,
-    rest_level: Floats,
-    rhythm_weights: Floats,
-    gamma_weights: Floats,
-    markov: Floats,
-    state: Floats,
+    weights: tuple[Floats, Floats, Floats, Floats],
+    gamma_only_confirms: bool,
+    level: tuple[float, float, float, float] | None,
+    timing: tuple[float, float, float],
+    states: tuple[Floats, Floats, Floats],
     out: Floats,
 ) -> None:
+    rest_level, rhythm_weights, gamma_weights, markov = weights
+    markov_state, level_state, onset_state = states
+    n = rhythm_weights.size
+    at_rest = dot(rhythm_weights, 0, rest_level, 0, n)
     for frame in range(len(out)):
-        if not trusted[frame]:
-            state[:] = 0
-            continue
-        evidence = dot(gamma_weights, 0, features[frame], 0, gamma_weights.size)
-        for band in range(len(rest_level)):
-            for k in range(rest_level.shape[1]):
-                evidence += rhythm_weights[band, k] * (power[frame, band, k] - rest_level[band, k])
-        _advance(evidence, markov, state, out[frame])
-        out[frame, BETA] = np.exp((power[frame, 0, 0] - rest_level[0, 0]) / 2)
+        if trusted[frame]:
+            of_rhythms = dot(rhythm_weights, 0, power[frame], 0, n) - at_rest
+            of_gamma = dot(gamma_weights, 0, features[frame], 0, gamma_weights.size)
+            if gamma_only_confirms:  # it may double what the rhythms say, and no more
+                of_gamma = min(of_gamma, max(of_rhythms, 0.0))
+            evidence = of_rhythms + of_gamma
+            if level is not None:
+                evidence = follow_level(evidence, level, level_state)
+            _advance(evidence, markov, markov_state, out[frame])
+            out[frame, BETA] = np.exp((power[frame, 0, 0] - rest_level[0, 0]) / 2)
+        else:
+            markov_state[:] = 0
+        wanted = out[frame, MOVING] > 0
+        out[frame, MOVING] = onsets.allow(wanted, trusted[frame], timing, onset_state)
 
 
 class Switch:
-    """Decides between rest and movement. A frame that is not trusted puts it at rest."""
+    """Decides between rest and movement. A frame that is not trusted puts it at rest.
 
-    def __init__(self, spatial: SpatialFilters, weights: SwitchWeights, frame_rate: float) -> None:
-        self._power, self._weights = RhythmPower(spatial, frame_rate), weights
-        self._markov = weights.markov.copy()
-        self._state = np.zeros(2)
+    Only a wide one has a `level`. One of version 1 has no `timing`, and weighs high gamma as it
+    was fitted to: without a limit.
+    """
+
+    def __init__(
+        self,
+        spatial: SpatialFilters,
+        weights: SwitchWeights,
+        level: Level | None,
+        timing: onsets.Timing | None,
+        frame_rate: float,
+    ) -> None:
+        w = weights
+        self._rhythm_power = RhythmPower(spatial, frame_rate)
+        self._markov = w.markov.copy()
+        self._weights = (w.rest_level, w.rhythm_weights, w.gamma_weights, self._markov)
+        self._gamma_only_confirms = timing is not None
+        self._level = level
+        self._level_settings = level.settings(frame_rate) if level else None
+        waits = (timing.dwell_s.item(), timing.refractory_s.item()) if timing else (0.0, 0.0)
+        self._timing = (*waits, 1 / frame_rate)
+        self.reset()
 
     def set_thresholds(self, on_and_off: Floats) -> None:
         """Use these log odds from the next frame on."""
         self._markov[3:] = on_and_off
 
     def process(self, signals: Signals, features: Floats, shared_gain: Floats) -> Floats:
-        """A row a frame: `P_MOVE`, `MOVING`, and `BETA`, the envelope relative to rest."""
-        w, out = self._weights, np.zeros((len(features), 3))
+        """A row a frame: `P_MOVE`, `MOVING`, and `BETA`, the envelope relative to rest.
+
+        `power` keeps the log power behind the filters.
+        """
+        self.power = self._rhythm_power.process(signals, shared_gain)
+        out = np.zeros((len(features), 3))
         _switch(
-            self._power.process(signals, shared_gain), features, signals.trusted, w.rest_level,
-            w.rhythm_weights, w.gamma_weights, self._markov, self._state, out,
+            self.power, features, signals.trusted, self._weights, self._gamma_only_confirms,
+            self._level_settings, self._timing, self._states, out,
         )  # fmt: skip
         return out
 
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong with the switch itself, for the operator."""
+        _, level_state, onset_state = self._states
+        problems = []
+        if self._level and self._level.is_far_below_rest(level_state):
+            problems.append(_DEAF)
+        if onsets.is_chattering(onset_state):
+            problems.append(_CHATTERING)
+        return problems
+
     def reset(self) -> None:
         """Forget every frame seen."""
-        self._power.reset()
-        self._state[:] = 0
+        self._rhythm_power.reset()
+        level_state = self._level.new_state() if self._level else np.zeros(0)
+        self._states = (np.zeros(2), level_state, onsets.new_state())

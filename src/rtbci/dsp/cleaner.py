@@ -12,10 +12,10 @@ from rtbci.dsp.corrections import Corrections, correct, forget_artefact, new_cor
 from rtbci.dsp.guard import Limits, judge, measure
 from rtbci.dsp.jit import Bare, bare, kernel
 from rtbci.dsp.lanes import LANES, fma, if_less, load, load_some, padded, splat, store
-from rtbci.dsp.reference import Reference, reference_code, rereference
+from rtbci.dsp.reference import Reference, reference_code, rereference, subtract_partners
 from rtbci.dsp.repeats import Repeats, is_repeat, new_repeats
 from rtbci.dsp.sos import paired, run_sections
-from rtbci.types import Bools, Floats
+from rtbci.types import Bools, Floats, Ints
 
 PROBATION_S: Final = 0.5  # a channel must be sound this long before it is used; filters settle
 OFFSET_S: Final = 2.0  # the time constant with which each channel's offset is followed
@@ -62,6 +62,7 @@ def _clean(
     settings: tuple[int, int, int, int, float, float],
     limits: Floats,
     notches: Floats,
+    partners: Ints,
     memory: Floats,
     state: Floats,
     repeats: Bare,
@@ -76,11 +77,12 @@ def _clean(
     for frame in range(len(good)):
         measure(block, frame * hop, hop, memory[_LAST], measures)
         roughness = judge(measures, limits, hop, memory[_RUNS:], sound)
-        n_good = 0
         for c in range(len(age)):
             age[c] = (age[c] + 1) * sound[c]
             good[frame, c] = age[c] > probation
-            n_good += age[c] > probation
+        for c, partner in enumerate(partners):
+            good[frame, c] *= age[partner] > probation
+        n_good = good[frame].sum()
         stuck = is_repeat(block, frame * hop, hop, Repeats(*repeats)) and n_good >= enough
         trusted[frame] = n_good >= enough and not stuck
         rows = signal[frame * hop : (frame + 1) * hop]
@@ -97,6 +99,8 @@ def _clean(
                 trusted[frame] = False
         # While all are on probation they already form the reference, or it would start with a jolt.
         rereference(rows, good[frame] if trusted[frame] else sound, kind, memory[_SCRATCH])
+        if len(partners):
+            subtract_partners(rows, partners, memory[_SCRATCH])
     return stuck
 
 
@@ -108,11 +112,14 @@ class Cleaner:
         rate: float,
         hop: int,
         limits: Limits,
-        reference: Reference,
+        reference: Reference | tuple[int, ...],
         mains_hz: float,
         top_hz: float,
         background: Background | None = None,
     ) -> None:
+        """`reference` is a common one, or each channel's partner in a bipolar montage."""
+        common = reference if isinstance(reference, str) else "none"
+        self._partners = np.array(() if isinstance(reference, str) else reference, np.int64)
         n_channels, in_use = len(limits.roughness), np.count_nonzero(limits.roughness)
         probation, enough = round(PROBATION_S * rate / hop), max(1, -(-int(in_use) // 2))
         self._rate = rate
@@ -124,7 +131,7 @@ class Cleaner:
         self._bare_repeats = bare(self._repeats)
         self._settings = (
             hop,
-            reference_code(reference),
+            reference_code(common),
             probation,
             enough,
             1 / (OFFSET_S * rate),
@@ -152,6 +159,7 @@ class Cleaner:
             self._settings,
             self._limits,
             self._notches,
+            self._partners,
             self._memory,
             self._state,
             self._bare_repeats,

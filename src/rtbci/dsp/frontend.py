@@ -15,7 +15,7 @@ from rtbci.dsp.framer import Framer
 from rtbci.dsp.guard import Limits
 from rtbci.dsp.jit import kernel
 from rtbci.dsp.lanes import LANES, load, padded, splat, store, width_for
-from rtbci.dsp.reference import Reference
+from rtbci.dsp.reference import Montage
 from rtbci.errors import InputError, RunError
 from rtbci.plugins import find_feature
 from rtbci.types import Bools, Floats, Numbers
@@ -33,11 +33,12 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     rate: Annotated[float, msgspec.Meta(ge=1, le=1e6)]
     hop: Annotated[int, msgspec.Meta(ge=1, le=100_000)]  # input samples per frame
     factor: Annotated[int, msgspec.Meta(ge=1)]  # of decimation; it divides `hop`
-    reference: Reference
+    reference: Montage
     mains_hz: Annotated[float, msgspec.Meta(ge=0, le=400)]
     bands: Bands  # for log power
     rhythms: Bands  # for the analytic signal; the first lies around the subject's beta peak
     plugins: Annotated[tuple[str, ...], msgspec.Meta(max_length=MAX_BANDS)] = ()
+    partners: tuple[Annotated[int, msgspec.Meta(ge=0)], ...] = ()  # of each channel, if bipolar
 
     def __post_init__(self) -> None:
         if self.hop % self.factor or 0 < self.mains_hz < 16 or self.frame_rate > 1000:
@@ -117,8 +118,9 @@ class Frontend:
         rate, hop = settings.working_rate, settings.working_hop
         width = width_for(self._n_channels)
         self._framer = Framer(self._n_channels, hop, settings.factor)
+        reference = settings.partners if settings.reference == "bipolar" else settings.reference
         self._cleaner = Cleaner(
-            rate, hop, limits, settings.reference, settings.mains_hz, settings.top_hz, background
+            rate, hop, limits, reference, settings.mains_hz, settings.top_hz, background
         )
         self._power = BandPower(rate, width, settings.bands, None, hop, "none")
         self._analytic = Analytic(rate, width, settings.rhythms, hop)

@@ -1,4 +1,4 @@
-"""The common reference: the average or the median over channels, sample by sample."""
+"""The reference: the average or the median over channels, or a neighbour, sample by sample."""
 
 from typing import Final, Literal
 
@@ -8,9 +8,10 @@ from rtbci.dsp.jit import inline, kernel
 from rtbci.dsp.lanes import LANES, fma, if_less, least, load, splat, store, total
 from rtbci.errors import InputError
 from rtbci.text import listing
-from rtbci.types import Floats
+from rtbci.types import Floats, Ints
 
 Reference = Literal["none", "average", "median"]
+Montage = Literal["none", "average", "median", "bipolar"]
 
 NONE: Final = 0
 AVERAGE: Final = 1
@@ -92,6 +93,16 @@ def rereference(rows: Floats, members: Floats, kind: int, scratch: Floats) -> No
             level = median(scratch, n, level, spacing(level, total(squared), n))
         for c in range(t * width, (t + 1) * width, LANES):
             store(rows, c, load(rows, c) - splat(level))
+
+
+@kernel
+def subtract_partners(rows: Floats, partners: Ints, scratch: Floats) -> None:
+    """A bipolar montage, in place: each channel less its partner."""
+    for t in range(len(rows)):
+        for c, partner in enumerate(partners):
+            scratch[c] = rows[t, c] - rows[t, partner]
+        for c in range(len(partners)):
+            rows[t, c] = scratch[c]
 
 
 @inline

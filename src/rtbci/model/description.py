@@ -64,4 +64,8 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         distinct = len(set(map(channel_key, self.channels)))
         if not 0 < len(self.channels) == len(self.units) == distinct:
             raise InputError("it must name each channel once, with its unit")
+        partners = self.settings.partners
+        n_partners = len(self.channels) if self.settings.reference == "bipolar" else 0
+        if len(partners) != n_partners or max(partners, default=0) >= len(self.channels):
+            raise InputError("its bipolar pairs do not fit its channels")
         check_stages(self.epochs)

@@ -13,7 +13,9 @@ from rtbci.arrays import Arrays
 from rtbci.decoders.bank import Decoders
 from rtbci.decoders.baseline import BaselineWeights
 from rtbci.decoders.interactions import Seed
+from rtbci.decoders.level import Level
 from rtbci.decoders.network import NetworkWeights
+from rtbci.decoders.onsets import Timing
 from rtbci.decoders.signature import Signature
 from rtbci.decoders.switch import Sensitivity, SpatialFilters, SwitchWeights
 from rtbci.dsp.background import Background
@@ -37,6 +39,8 @@ _PARTS: dict[str, type[Arrays]] = {
     "classifier": NetworkWeights,
     "seed": Seed,
     "sensitivity": Sensitivity,
+    "level": Level,
+    "timing": Timing,
     "signature": Signature,
 }
 
@@ -217,6 +221,12 @@ def _check(description: Description, limits: Limits, d: Decoders) -> None:
         steps = d.sensitivity.false_per_minute
         if not (d.switch and len(steps) and (np.diff(steps) > 0).all()):
             raise InputError("its curve of sensitivity cannot work")
+    if d.level:
+        d.level.check()
+        if not min(d.level.half_distance.item(), d.level.variance.item()) > 1e-100:
+            raise InputError("its switch cannot follow its level")
+    if d.timing:
+        d.timing.check()
     if d.signature:
         n_watched = d.signature.channels.size
         d.signature.check(**axes, pairs=n_watched * (n_watched - 1) // 2)
@@ -234,5 +244,7 @@ def _check(description: Description, limits: Limits, d: Decoders) -> None:
     if d.seed:
         d.seed.check(**axes, interactions=3)
         axes["features"] += len(d.seed.rows)
+    if d.spatial and d.spatial.is_wide:
+        axes["features"] += len(settings.rhythms)
     if d.classifier:
         d.classifier.check(**axes, outputs=len(task.move))

@@ -10,8 +10,8 @@ from rtbci.decoders.switch import SpatialFilters
 
 RECALIBRATING_ADDS: Final = (
     "This model is of format version 1, and runs. Calibrating again adds a surer check that the "
-    "signal is the person's, the removal of stimulation, matching of the electrodes' gains, and a "
-    "sensitivity that can be changed while running."
+    "signal is the person's, the removal of stimulation, matching of the electrodes' gains, a "
+    "switch that follows its level, and a sensitivity that can be changed while running."
 )
 
 _BETA = 1  # the row of the whole beta band among the rhythms

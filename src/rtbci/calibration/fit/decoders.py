@@ -1,5 +1,7 @@
 """Fitting every decoder that the task calls for, to the frames whose truth is given."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtbci.calibration.data.collect import chunks
@@ -14,6 +16,8 @@ from rtbci.calibration.regressor import TrajectoryRegressor
 from rtbci.decoders.bank import Decoders
 from rtbci.decoders.baseline import Baseline, BaselineWeights
 from rtbci.decoders.interactions import ROWS, Interactions, Seed
+from rtbci.decoders.onsets import Timing
+from rtbci.decoders.switch import RhythmPower, SpatialFilters
 from rtbci.dsp.frontend import Settings, Signals
 from rtbci.errors import InputError
 from rtbci.model import Task
@@ -35,26 +39,37 @@ def fit_decoders(
     baseline = fit_baseline(signals, frames, settled & (truth.label == 0), doing, settings)
     features, shared_gain = run_baseline(baseline, signals, frame_rate)
 
-    spatial = switch = sensitivity = kinematics = classifier = seed = None
+    decoders = Decoders(baseline)
     if has_switch:
-        spatial, switch, sensitivity = fit_switch(
-            signals, features, shared_gain, truth, task, settings,
-            recipe.confirm_with_gamma, recipe.false_per_minute,
-        )  # fmt: skip
-    if has_switch and len(task.move) > 1:
+        switch = fit_switch(signals, features, shared_gain, truth, task, settings, recipe)
+        decoders = replace(
+            decoders,
+            spatial=switch.spatial,
+            switch=switch.weights,
+            level=switch.level,
+            sensitivity=switch.sensitivity,
+            timing=Timing(np.array([recipe.dwell_s]), np.array([recipe.refractory_s])),
+        )
+    if decoders.spatial and len(task.move) > 1:
+        inputs, seed = features, None
         if recipe.interactions:
             seed = _choose_seed(features, one_hot, settled, recipe, frame_rate)
+            inputs = _with_interactions(signals, features, seed, frame_rate)
+        if wide := decoders.spatial.is_wide:
+            own = _channel_power(signals, shared_gain, decoders.spatial, frame_rate)
+            inputs = np.concatenate([inputs, own], axis=1)
         classifier = fit_classifier(
-            _with_interactions(signals, features, seed, frame_rate) if seed else features, trusted,
-            np.where(settled, truth.label, UNKNOWN), len(task.move),
-            truth.targets[:, : len(task.fingers)], frame_rate,
+            inputs, trusted, np.where(settled, truth.label, UNKNOWN), len(task.move),
+            truth.targets[:, : len(task.fingers)], frame_rate, faint=wide,
         )  # fmt: skip
+        decoders = replace(decoders, classifier=classifier, seed=seed)
     by_channel = features.transpose(0, 2, 1)
     plugins = {name: _fit_plugin(name, by_channel, truth, task, frames) for name in recipe.decoders}
+    kinematics = None
     if truth.targets.size:
         by_channel[~trusted] = np.nan
         kinematics = TrajectoryRegressor(frame_rate).fit(by_channel, truth.targets).weights_
-    return Decoders(baseline, spatial, switch, kinematics, classifier, seed, plugins, sensitivity)
+    return replace(decoders, kinematics=kinematics, plugins=plugins)
 
 
 def run_baseline(
@@ -86,6 +101,17 @@ def _with_interactions(
         step.process(chunk, features[frames].astype(np.float64)).astype(np.float32)
         for frames, chunk in chunks(signals)
     ])  # fmt: skip
+
+
+def _channel_power(
+    signals: Signals, shared_gain: Floats, spatial: SpatialFilters, frame_rate: float
+) -> Numbers:
+    step, n_channels = RhythmPower(spatial, frame_rate), signals.good.shape[1]
+    parts = []
+    for frames, chunk in chunks(signals):
+        power = step.process(chunk, shared_gain[frames])
+        parts.append(spatial.by_channel(power, n_channels).astype(np.float32))
+    return np.concatenate(parts)
 
 
 def _fit_plugin(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -17,10 +18,16 @@ _INPUT_LAGS_S = (0.0, 0.05, 0.1, 0.2, 0.4)
 _SCORE_LAGS_S = (0.0, 0.03, 0.05, 0.08, 0.12, 0.2, 0.4)
 _PENALTIES = (0.003, 0.02, 0.1, 0.5)
 
+
+class _Design(NamedTuple):
+    n_inputs: int
+    lag_s: float
+    penalties: tuple[float, ...]
+
+
 # A session has thousands of frames but only tens of movements, so the classifier stays simple.
-_CLASSIFIER_LAGS_S = (0.04,)
-_CLASSIFIER_PENALTIES = (0.1, 0.5, 2.0)
-_CLASSIFIER_INPUTS = 96
+_PLAIN = _Design(96, 0.04, (0.1, 0.5, 2.0))
+_FAINT = _Design(256, 0.3, (0.2, 1.0))
 _LARGEST_LOGIT = 30.0
 
 
@@ -69,19 +76,24 @@ def fit_classifier(
     n_movements: int,
     flexion: Floats,
     frame_rate: float,
+    faint: bool = False,
 ) -> NetworkWeights:
     """A logit for each movement, all counting equally. One that never occurs is never decoded.
 
     `label` is 0 for rest and negative where unknown. Rest shows the linear stage what is noise,
     and a dataglove, if there is one, says far more exactly than a label when each finger moves.
+    Where movements differ only `faint`ly, many inputs are read slowly, and rest would swamp them.
     """
     fitted = trusted & (label >= 0) & np.isfinite(flexion).all(axis=1)
     if not (label[fitted] > 0).any():
         fitted, flexion = trusted & (label >= 0), flexion[:, :0]
+    design = _FAINT if faint else _PLAIN
+    if faint:
+        fitted &= label > 0
     known = np.hstack([label[fitted, None] == np.arange(1, n_movements + 1), flexion[fitted]])
     stage, scores = _fit_linear_stage(
-        features, trusted, fitted, known, frame_rate, _CLASSIFIER_INPUTS, _CLASSIFIER_LAGS_S,
-        _CLASSIFIER_PENALTIES, depths=(len(_CLASSIFIER_LAGS_S),),
+        features, trusted, fitted, known, frame_rate, design.n_inputs, (design.lag_s,),
+        design.penalties, depths=(1,),
     )  # fmt: skip
     moving = fitted & (label > 0)
     present = np.unique(label[moving]) - 1

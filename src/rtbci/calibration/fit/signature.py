@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from rtbci.calibration.data.collect import chunks
-from rtbci.calibration.data.settings import BETA_RANGE
 from rtbci.decoders.identity import EVERY_S, FIRST_S
 from rtbci.decoders.signature import Signature, compare, make_signature, new_comparison, take_in
 from rtbci.dsp.frontend import Settings, Signals
 from rtbci.types import Floats
 
+_BETA_AND_MU = slice(1, 3)  # the other rhythms are part of beta, or ruled by muscle
 _MOST_FRAMES = 8000
 _MOST_TRIED_S = 300.0
 _LIKENESS_MARGIN = 0.2  # that all but 1% of calibration must keep above the least likeness
@@ -40,9 +40,7 @@ def _covariance(signals: Signals, settings: Settings) -> tuple[Floats, Floats]:
     good = good * (good.mean(axis=0) > 0.5)
     covariance = np.zeros((good.shape[1], good.shape[1]))
     inverse_scale = np.zeros(signals.rhythms.shape[1::2])
-    for row, (low, _) in enumerate(settings.rhythms):
-        if row == 0 or low >= BETA_RANGE[1]:  # the first is part of beta, and muscle rules above it
-            continue
+    for row in range(len(settings.rhythms))[_BETA_AND_MU]:
         x = signals.rhythms[frames, row].astype(np.float64) * good[:, None]
         power = np.median((x**2).sum(axis=1), axis=0)
         np.divide(1, np.sqrt(power), out=inverse_scale[row], where=power > 0)

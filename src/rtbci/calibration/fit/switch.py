@@ -1,61 +1,53 @@
-"""Fitting the switch: spatial filters, the weight of each kind of evidence, and the threshold."""
+"""Fitting the switch: the weight of each kind of evidence, its level, and the threshold."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import roc_auc_score
 
+from rtbci.calibration.data.settings import is_wide
 from rtbci.calibration.data.truth import FITTING_SETTLE_S, Truth
 from rtbci.calibration.fit.linear import folds, relevance, smoothed, standardised, without
+from rtbci.calibration.fit.rhythms import HORIZON_S, fit_rhythms
+from rtbci.calibration.recipe import Recipe
 from rtbci.calibration.scoring.operating import choose_markov
-from rtbci.decoders.switch import RhythmPower, Sensitivity, SpatialFilters, SwitchWeights
+from rtbci.decoders.level import SMOOTHING_S, Level, levelled
+from rtbci.decoders.switch import Sensitivity, SpatialFilters, SwitchWeights
 from rtbci.dsp.frontend import Settings, Signals
 from rtbci.model import Task
 from rtbci.types import Bools, Floats, Ints, Numbers
 
-_MOST_CHANNELS = 64
-_ATTENUATED, _CONTRASTING = 3, 2  # filters; those from the other end gauge what is not attenuation
-_SHRINKAGE = 0.0005
-_EMPTY = 0.01  # of the power that shrinkage adds
-_HORIZON_S = 0.3  # the Markov filter integrates about this long, so weights are fitted to match
 _GAMMA_INPUTS = 96
+_ENOUGH_AUC, _ENOUGH_GAMMA_AUC = 0.9, 0.75
 
 
-@dataclass(frozen=True)
-class _Rhythms:
-    """The analytic signals of the chosen channels, as the switch's own step takes them."""
+class SwitchFit(NamedTuple):
+    """The switch's parts of `Decoders`."""
 
-    signals: Signals
-    shared_gain: Floats
-    frame_rate: float
+    spatial: SpatialFilters
+    weights: SwitchWeights
+    level: Level | None
+    sensitivity: Sensitivity
 
-    def fit(self, rest: Bools, move: Bools) -> tuple[SpatialFilters, Floats, Floats, Floats]:
-        """Filters, their level at rest, their weights, and the evidence at every frame."""
-        n_rhythms, n_channels = self.signals.rhythms.shape[1::2]
-        pairs = [[self._covariance(k, frames) for frames in (rest, move)] for k in range(n_rhythms)]
-        spatial = SpatialFilters(
-            np.arange(n_channels),
-            np.array([_common_spatial_patterns(*pair) for pair in pairs]),
-            np.array([_precision(*pair) for pair in pairs]),
-        )
-        power = RhythmPower(spatial, self.frame_rate).process(self.signals, self.shared_gain)
-        level, known = power[rest].mean(axis=0), rest | move
-        x = np.where(self.signals.trusted[:, None], (power - level).reshape(len(power), -1), 0)
-        slow = smoothed(x, _HORIZON_S, self.frame_rate)[known]
-        scale = np.maximum(slow.std(axis=0), 1e-6)
-        fit = Ridge(alpha=known.sum()).fit(slow / scale, standardised(move[known] * 1.0))
-        weights = fit.coef_ / scale
-        return spatial, level, weights.reshape(level.shape), x @ weights
 
-    def _covariance(self, rhythm: int, frames: Bools) -> Floats:
-        """Frames with an artefact count no more than loud ordinary ones."""
-        x = self.signals.rhythms[frames, rhythm]
-        x = x * self.signals.good[frames, None]
-        power = np.einsum("npc,npc->n", x, x) + 1e-300
-        limit = 3 * np.median(power)
-        x = (x * np.sqrt(np.minimum(1, limit / power))[:, None, None]).reshape(-1, x.shape[2])
-        return x.T @ x / frames.sum()
+def is_enough(signals: Signals, truth: Truth, task: Task, settings: Settings) -> bool:
+    """Whether these rhythms tell held-out movement from rest well, and high gamma bears it out."""
+    frame_rate = settings.frame_rate
+    known = truth.settled(task, FITTING_SETTLE_S) & signals.trusted
+    move = known & (truth.label > 0)
+
+    def auc(evidence: Floats) -> float:
+        slow = smoothed(evidence, HORIZON_S / 3, frame_rate)
+        return float(roc_auc_score(move[known], slow[known]))
+
+    gamma = signals.levels[:, settings.gamma_rows]
+    gamma -= np.median(gamma[known], axis=0)
+    gamma *= signals.good[:, None] * signals.trusted[:, None, None]
+    if auc(_fit_gamma(gamma, truth.label, known, frame_rate)[1]) < _ENOUGH_GAMMA_AUC:
+        return False
+    fit = fit_rhythms(signals, np.zeros(len(known)), known & ~move, move, frame_rate, wide=False)
+    return auc(fit.evidence) >= _ENOUGH_AUC
 
 
 def fit_switch(
@@ -65,69 +57,50 @@ def fit_switch(
     truth: Truth,
     task: Task,
     settings: Settings,
-    use_gamma: bool,
-    false_per_minute: float,
-) -> tuple[SpatialFilters, SwitchWeights, Sensitivity]:
+    recipe: Recipe,
+) -> SwitchFit:
     """Every choice after the first weights is made on evidence from held-out stretches."""
-    frame_rate, known = settings.frame_rate, truth.settled(task, FITTING_SETTLE_S) & signals.trusted
+    frame_rate, trusted = settings.frame_rate, signals.trusted
+    known = truth.settled(task, FITTING_SETTLE_S) & trusted
     rest, move = known & (truth.label == 0), known & (truth.label > 0)
-    channels = _choose_channels(signals, rest, move)
-    own, good = (np.ascontiguousarray(a[..., channels], dtype=np.float64) for a in signals[1:3])
-    rhythms = _Rhythms(Signals(np.empty(0), own, good, signals.trusted), shared_gain, frame_rate)
+    rhythms = fit_rhythms(signals, shared_gain, rest, move, frame_rate, is_wide(settings))
 
-    spatial, level, rhythm_weights, beta = rhythms.fit(rest, move)
-    for fold in folds(known):
-        others = without(known, fold)
-        if (rest & others).any() and (move & others).any():
-            stretch = slice(fold[0], fold[-1] + 1)
-            beta[stretch] = rhythms.fit(rest & others, move & others)[3][stretch]
+    def quick(evidence: Floats) -> Floats:
+        return smoothed(evidence, HORIZON_S / 3, frame_rate)[known]
 
-    gamma_weights, gamma = np.zeros(features.shape[1:]), np.zeros(len(beta))
-    if use_gamma and (rows := settings.gamma_rows):
+    evidence, gamma_weights = rhythms.evidence, np.zeros(features.shape[1:])
+    if recipe.confirm_with_gamma and (rows := settings.gamma_rows):
         gamma_weights[rows], gamma = _fit_gamma(features[:, rows], truth.label, known, frame_rate)
+        share = _share_of_gamma(quick(np.column_stack([evidence, gamma])), move[known])
+        gamma_weights *= share
+        evidence = evidence + np.minimum(share * gamma, np.maximum(evidence, 0))
 
-    both = np.column_stack([beta, gamma])
-    mix, offset = _mix(smoothed(both, _HORIZON_S / 3, frame_rate)[known], move[known])
+    level = None
+    if is_wide(settings):
+        level = _fit_level(smoothed(evidence, SMOOTHING_S, frame_rate), rest, move)
+        evidence = levelled(evidence, trusted, level.settings(frame_rate), level.new_state())
+    slope, offset = _log_odds(quick(evidence), move[known])
     gain, markov, sensitivity = choose_markov(
-        both @ mix + offset, signals.trusted, truth, task, frame_rate, false_per_minute
+        slope * evidence + offset, trusted, truth, task, frame_rate, recipe.false_per_minute
     )
     markov[0] += gain * offset
-    weights = SwitchWeights(
-        level, gain * mix[0] * rhythm_weights, gain * mix[1] * gamma_weights, markov
+    scale = gain * slope
+    if level:
+        level = Level(scale * level.middle, scale * level.half_distance, scale**2 * level.variance)
+    return SwitchFit(
+        rhythms.spatial,
+        SwitchWeights(rhythms.rest_level, scale * rhythms.weights, scale * gamma_weights, markov),
+        level,
+        sensitivity,
     )
-    return SpatialFilters(channels, spatial.filters, spatial.precision), weights, sensitivity
 
 
-def _choose_channels(signals: Signals, rest: Bools, move: Bools) -> Ints:
-    """The channels that are mostly good; of very many, those whose beta falls most."""
-    share = signals.good[rest | move].mean(axis=0)
-    usable = np.flatnonzero(share >= share.max() / 2)
-    at_rest, moving = (
-        np.log((signals.rhythms[frames, 0] ** 2).sum(axis=1) + 1e-30).mean(axis=0)
-        for frames in (rest, move)
-    )
-    return np.sort(usable[np.argsort((moving - at_rest)[usable], kind="stable")[:_MOST_CHANNELS]])
-
-
-def _shrunk(covariance: Floats) -> Floats:
-    return covariance + (_SHRINKAGE * np.diag(covariance).mean() + 1e-60) * np.eye(len(covariance))
-
-
-def _common_spatial_patterns(rest: Floats, move: Floats) -> Floats:
-    vectors = linalg.eigh(_shrunk(move), _shrunk(rest) + _shrunk(move))[1].T
-    count = min(len(vectors), _ATTENUATED + _CONTRASTING)
-    # An average reference or a bridge leaves a direction with nothing in it but rounding errors.
-    power = np.einsum("va,ab,vb->v", vectors, rest + move, vectors)
-    vectors = vectors[power >= _EMPTY * power.max()]
-    if len(vectors) <= count:
-        return vectors[np.arange(count) % len(vectors)]
-    return np.concatenate([vectors[:_ATTENUATED], vectors[-_CONTRASTING:]])
-
-
-def _precision(rest: Floats, move: Floats) -> Floats:
-    """Masking a channel shifts the reference, so what all channels share must count for little."""
-    covariance = _shrunk((rest + move) / 2)
-    return np.linalg.inv(covariance + np.diag(covariance).mean())
+def _fit_level(slow: Floats, rest: Bools, move: Bools) -> Level:
+    at_rest, moving = slow[rest], slow[move]
+    variance = max((at_rest.var() + moving.var()) / 2, 1e-12)
+    half_distance = max((moving.mean() - at_rest.mean()) / 2, 0.05 * np.sqrt(variance))
+    middle = (moving.mean() + at_rest.mean()) / 2
+    return Level(*np.array([[middle], [half_distance], [variance]]))
 
 
 def _fit_gamma(
@@ -137,7 +110,7 @@ def _fit_gamma(
     n_frames, n_bands, n_channels = features.shape
     shared = features.mean(axis=2, keepdims=True) * (n_channels >= 8)
     x = np.concatenate([features - shared, shared], axis=2).reshape(n_frames, -1)
-    slow = smoothed(x, _HORIZON_S / 3, frame_rate)[known]
+    slow = smoothed(x, HORIZON_S / 3, frame_rate)[known]
     score = relevance(slow, standardised((label[known, None] == np.unique(label[known])) * 1.0))
     score = score.reshape(n_bands, -1)
     score = np.sqrt(score * score.mean(axis=0))
@@ -161,13 +134,19 @@ def _fit_gamma(
     ) / n_channels, evidence
 
 
-def _mix(evidence: Floats, moving: Bools) -> tuple[Floats, float]:
-    """Weights, none negative, and the offset that make the evidence into log odds."""
-    scale = np.maximum(evidence.std(axis=0), 1e-9)
-    for used in ([1, 1], [1, 0], [0, 1]):
-        fit = LogisticRegression(class_weight="balanced").fit(evidence / scale * used, moving)
-        if (fit.coef_ >= 0).all() and fit.coef_.any():
-            return fit.coef_[0] / scale, float(fit.intercept_[0])
+def _share_of_gamma(both: Floats, moving: Bools) -> float:
+    """The weight of high gamma's evidence, where that of the rhythms has 1."""
+    scale = np.maximum(both.std(axis=0), 1e-9)
+    fit = LogisticRegression(class_weight="balanced").fit(both / scale, moving)
+    of_rhythms, of_gamma = np.maximum(fit.coef_[0], 0)
+    return float(of_gamma / max(of_rhythms, of_gamma, 1e-9) * scale[0] / scale[1])
+
+
+def _log_odds(evidence: Floats, moving: Bools) -> tuple[float, float]:
+    """The slope and the offset that make the evidence into log odds."""
+    scale = max(evidence.std(), 1e-9)
+    fit = LogisticRegression(class_weight="balanced").fit(evidence[:, None] / scale, moving)
+    if fit.coef_.item() > 0:
+        return fit.coef_.item() / scale, fit.intercept_.item()
     # Nothing predicts held-out movement. Faint evidence keeps the probability near one half.
-    weights = np.array([0.05 / scale[0], 0.0])
-    return weights, -float(evidence.mean(axis=0) @ weights)
+    return 0.05 / scale, -0.05 * float(evidence.mean()) / scale

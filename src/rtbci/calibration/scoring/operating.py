@@ -108,8 +108,8 @@ def choose_markov(
 ) -> tuple[float, Floats, Sensitivity]:
     """The gain on held-out evidence, the rest of `SwitchWeights.markov`, and other thresholds.
 
-    The gain is the one whose probabilities fit best. The threshold is the lowest at which, and
-    above which, false activations stay within the rate asked for.
+    The gain is the one whose probabilities fit best. The threshold is the one at which false
+    activations come at the rate asked for, in the task or in idle, wherever they are more.
     """
     known = truth.settled(task, FITTING_SETTLE_S) & trusted
     moving = truth.label[known] > 0
@@ -125,15 +125,33 @@ def choose_markov(
     markov[3:] = highest
     p_move = follow_evidence(gain * log_odds, trusted, markov)[known, P_MOVE]
     spread = float(np.std(np.log(p_move / (1 - p_move))))
-    thresholds, rates = [markov[3:].copy()], [0.0]
-    for on in np.arange(highest, _LOWEST_THRESHOLD * spread, -0.05):
+    thresholds = np.append(highest, np.arange(highest, _LOWEST_THRESHOLD * spread, -0.05))
+    found = []
+    for on in thresholds:
         markov[3:] = on, off_threshold(on, spread)
-        state = follow_evidence(gain * log_odds, trusted, markov)[:, MOVING] > 0
-        thresholds.append(markov[3:].copy())
-        found = detector.score(state)
-        rates.append(np.nanmax([0, found.false_per_rest_minute, found.false_per_idle_minute]))
+        found.append(
+            detector.score(follow_evidence(gain * log_odds, trusted, markov)[:, MOVING] > 0)
+        )
     steps = np.union1d(_STEPS, [false_per_minute])
-    lowest = np.searchsorted(np.maximum.accumulate(rates), steps, side="right") - 1
-    curve = Sensitivity(steps, np.array(thresholds)[lowest].T)
+    in_task = [detection.false_per_rest_minute for detection in found]
+    in_idle = [detection.false_per_idle_minute for detection in found]
+    allowed = np.maximum(
+        _allowed(steps, thresholds, in_task, detector.rest_minutes),
+        _allowed(steps, thresholds, in_idle, detector.idle_minutes),
+    )
+    curve = Sensitivity(steps, np.array([allowed, [off_threshold(on, spread) for on in allowed]]))
     markov[3:] = curve.at(false_per_minute)
     return gain, markov, curve
+
+
+def _allowed(asked: Floats, thresholds: Floats, rates: list[float], minutes: float) -> Floats:
+    """The threshold for each rate `asked`, from the `rates` that falling `thresholds` gave.
+
+    The lowest threshold with some count lies just above one more false rise, so new rest passes it
+    more often than that count: half a count is added.
+    """
+    if not minutes:
+        return np.full(len(asked), thresholds[-1])
+    so_far = np.maximum.accumulate(rates)
+    lowest = np.append(np.diff(so_far) > 0, True)
+    return np.interp(asked, so_far[lowest] + 0.5 / minutes, thresholds[lowest])

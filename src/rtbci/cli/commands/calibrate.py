@@ -49,6 +49,12 @@ def calibrate(
     false_per_minute: Annotated[
         float | None, _option("RATE", "False activations to allow per minute of rest; 2 if unset.")
     ] = None,
+    dwell: Annotated[
+        float | None, _option("SECONDS", "For how long the evidence must last before an onset.")
+    ] = None,
+    refractory: Annotated[
+        float | None, _option("SECONDS", "The least time from one onset to the next.")
+    ] = None,
     recipe: Annotated[Path | None, _option("TOML", "Settings; options overrule it.")] = None,
     report: Annotated[
         Path | None, _option("HTML", "Also write a report; for a cohort, into this folder.")
@@ -73,7 +79,9 @@ def calibrate(
         "exclude": exclude,
     }
     options: dict[str, Any] = {key: split_list(v) for key, v in lists.items() if v is not None}
-    chosen = _recipe(recipe, {**options, "speed": speed, "false_per_minute": false_per_minute})
+    options |= {"speed": speed, "false_per_minute": false_per_minute}
+    options |= {"dwell_s": dwell, "refractory_s": refractory}
+    chosen = _recipe(recipe, options)
     if cohort := cohorts.find_cohort(files, reader, each, only, jobs, scheduler):
         if idle:
             raise InputError("--idle is one person's rest, and not a cohort's. Leave it out.")

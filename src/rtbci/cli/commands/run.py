@@ -63,6 +63,7 @@ def run(
     check_outputs([(record, Kind.RECORDING)], [model, key, *wire.allowed(allow)], overwrite)
     atexit.register(gc.freeze)  # or the interpreter spends its exit collecting all of numba
     with suppress(KeyboardInterrupt), interrupt_on_signals(), ExitStack() as stack:
+        from rtbci.cli.model_summary import advise_on
         from rtbci.layout import Overrides
         from rtbci.model import load_model
         from rtbci.wire.publisher import Publisher
@@ -70,6 +71,7 @@ def run(
         from rtbci.workflows.run import live_service
 
         loaded = load_model(model)
+        advise_on(loaded)
         access = Access.load(key, wire.allowed(allow), insecure)
         publisher = stack.enter_context(Publisher(publish, access))
         service = live_service(
