@@ -47,3 +47,14 @@ def test_a_type_or_a_unit_can_decide():
     assert is_neural("ACC1", "SEEG")  # the anterior cingulate
     assert not is_neural("X1", "MISC", "uV")
     assert not is_neural("X1", unit="N")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "INTERPOLATED", "RAW_CQ", "CQ_AF3", "EQ.AF3", "POW.AF3.Theta", "MOT.Q0", "HSI_TP9",
+        "HeadBandOn", "Alpha_TP9", "Validation Indicator", "Gyroscope X", "Attention", "PPG1",
+    ],
+)  # fmt: skip
+def test_the_housekeeping_of_consumer_headsets(name):
+    assert not is_neural(name, "EEG", "uV")

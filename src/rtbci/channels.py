@@ -16,20 +16,32 @@ _MICROVOLTS_PER = {
     **dict.fromkeys(("uv", "μv", "muv", "microv", "uvolt", "microvolt", "microvolts"), 1.0),
     **dict.fromkeys(("nv", "nanovolt", "nanovolts"), 1e-3),
 }
+# The micro sign as other code pages leave it: UTF-8, Shift JIS, GBK, EUC, DOS, or lost.
+_GARBLED_MICRO = re.compile(r"^(Âµ|Î¼|ƒÊ|¦Ì|¥ì|æ|\ufffd+|ï¿½|\?+)(?=V$)")
 _NO_UNIT = {"", "unknown", "raw", "n/a", "na", "none", "?", "-", "counts", "a.u.", "au"}
 _IMPLANT_TYPES = {"ecog", "ieeg", "seeg", "lfp", "dbs"}
 _NEURAL_TYPES = ("eeg", "neural", *_IMPLANT_TYPES)
 _VAGUE_TYPES = {"", "signal", "unknown", "n/a", "data", "exg", "ephys"}
 _HOUSEKEEPING_NAME = re.compile(
-    r"(?<![a-z])(status|counter|trig(ger)?s?|marker|events?|sync|time(stamp)?s?|saw"
+    r"(?<![a-z])(status|counter|d?trig(ger)?s?|trg|ttl|markers?|events?|sync|time(stamp)?s?|saw"
     r"|sample ?_?(number|index|counter)|ainp|battery|cref|annotations)(?![a-z])"
+    # Nihon Kohden's DC inputs and marks.
+    r"|^pol dc\d|\$a\d"
+    # What consumer headsets send beside the signal: quality, packets, band power and scores.
+    r"|(?<![a-z])(interpolated|quality|validation|impedances?|packet|package|rssi|hsi|saturation"
+    r"|head ?band ?on|poor ?signal|attention|meditation|blink|fw (buffer|clock)|high bit)(?![a-z])"
+    r"|^(eeg\.)?(raw[_ ]?cq|[ce]q[_. ])|^(mot|pow|pm|mc|fe)\.[a-z]"
+    r"|^(delta|theta|alpha|beta|gamma)_[a-z]"
 )
 # `Temp3` is a contact on the temporal lobe; `Temp` is a thermometer.
 _SENSOR_NAME = re.compile(
     r"eog|ecg|ekg|emg|(?<![a-z])(stim?|acc(el(erometer)?)?[xyz]?|gyro?[xyz]?|aux|analog|digi(tal)?"
+    r"|gyroscope|magnetometer|mag[ _]?[xyz]|ppg"
     r"|resp|temp(?![ _-]?\d)|temperature|gsr|bvp|pulse|pleth|spo2|ergo|audio|photodiode|cursor"
     r"|mov|force|speed|velocity|glove|finger|thumb|index|middle|ring|little|pinky)(?![a-z])"
 )
+# Contacts in the anterior cingulate and in a middle gyrus, if their type and unit agree.
+_CONTACT_NAME = re.compile(r"(?<![a-z])(acc|middle)[ _-]?\d")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 
 
@@ -56,7 +68,8 @@ def unique_names(labels: Sequence[str]) -> list[str]:
 
 def microvolts_per(unit: str) -> float | None:
     """The factor from `unit` to microvolts, or None if it is not a voltage."""
-    return _MICROVOLTS_PER.get(re.sub(r"[\s_-]", "", unit).casefold())
+    plain = unicodedata.normalize("NFKC", _GARBLED_MICRO.sub("u", unit.strip()))
+    return _MICROVOLTS_PER.get(re.sub(r"[\s_()\[\]-]", "", plain).casefold())
 
 
 def is_unit_unknown(unit: str) -> bool:
@@ -72,6 +85,8 @@ def is_neural(name: str, kind: str = "", unit: str = "") -> bool:
         return False
     if kind in _IMPLANT_TYPES:
         return True
+    if is_kind_neural(kind) and microvolts_per(unit):
+        words = _CONTACT_NAME.sub("", words)
     if _SENSOR_NAME.search(words):
         return False
     return is_kind_neural(kind) or is_unit_unknown(unit) or microvolts_per(unit) is not None

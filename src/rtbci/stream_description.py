@@ -86,6 +86,8 @@ def describe_stream(root: Element) -> StreamDescription:
     unit = _text(root, "desc/unit", "desc/units", "desc/channels/unit") or shared_unit
     default = Channel(kind=kind if channel_key(kind) in _OTHER_TYPES else "", unit=unit)
     channels = [_channel(entry, default) for entry in entries]
+    if channel_format.startswith("int"):  # senders of floats state a factor that they have applied
+        channels = [_scaled(*pair) for pair in zip(channels, entries, strict=True)]
     return StreamDescription(
         name,
         kind,
@@ -105,6 +107,14 @@ def _channel(entry: Element, default: Channel) -> Channel:
         _text(entry, "type") or default.kind,
         default.unit if is_unit_unknown(unit) else unit,
     )
+
+
+def _scaled(channel: Channel, entry: Element) -> Channel:
+    try:
+        factor = number(_text(entry, "scaling_factor") or "1", "scaling factor")
+    except DamagedError:
+        factor = 0.0
+    return replace(channel, gain=factor) if factor else replace(channel, unit="")
 
 
 def _converted(channels: list[Channel], conversion: str, name: str) -> list[Channel]:

@@ -2,18 +2,23 @@
 
 import os
 import random
+import tracemalloc
 import warnings
 
+import edfio
 import numpy as np
 import pytest
+import scipy.io
 
 import rtbci
 from rtbci import DataWarning, InputError
 from rtbci.formats.summary import summarise, summary_lines
 from rtbci.stream_description import parse_description
+from tests.formats import writers
 from tests.formats.writers import PATIENT, SAMPLES, Xdf, counts
 
 TRIALS = int(os.environ.get("RTBCI_DAMAGE_TRIALS", 40))
+MOST_BYTES = 64 << 20  # for files of a few kilobytes; pytest's time-out limits the time
 WORDS = [
     b"-1", b"0", b"99999999", b"1e308", b"nan", b"inf", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f",
     b"\0\0\0\0", b"\n", b'"', b",", b";", b"\t", b" ", b"<", b"=", b"{", b"%", b"\x1b[2J", b"\x0e",
@@ -56,12 +61,24 @@ def use(path):
     return " ".join(str(warning.message) for warning in said)
 
 
+def traced_use(path):
+    tracemalloc.start()
+    try:
+        return use(path), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 def try_damage(path, files, seed):
     rng, originals, noticed = random.Random(seed), {file: file.read_bytes() for file in files}, 0
-    for _ in range(TRIALS):
+    for trial in range(TRIALS):
         victim = rng.choice(files)
         victim.write_bytes(damaged(originals[victim], rng))
-        said = use(path)
+        if trial % 4:
+            said = use(path)
+        else:  # tracing is slow
+            said, peak = traced_use(path)
+            assert peak < MOST_BYTES
         assert PATIENT not in said
         noticed += bool(said)
         victim.write_bytes(originals[victim])
@@ -72,6 +89,34 @@ def try_damage(path, files, seed):
 def test_damaged_recordings(name, tmp_path):
     path = SAMPLES[name].made(tmp_path, counts(500))
     try_damage(path, sorted(tmp_path.iterdir()), name)
+
+
+def eeglab_struct(path, data):
+    events = [("move", 51.0, 9.0), (3.0, 61.0, 0.0), ("boundary", 70.5, 0.0)]
+    scipy.io.savemat(path, {"EEG": writers.eeglab(data, events)})
+    return path
+
+
+def biosemi(path, data):
+    codes = np.repeat([1 << 16, 0, 3, 1 << 16], len(data) // 4).astype(float)
+    whole = dict.fromkeys(("physical_range", "digital_range"), (-1 << 23, (1 << 23) - 1))
+    status = edfio.BdfSignal(codes, writers.RATE, label="Status", **whole)
+    return writers.edf(path, data, extra=[status], bdf=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("rec.xdfz", writers.xdfz),
+        ("rec.csv", writers.openvibe),
+        ("rec.mat", eeglab_struct),
+        ("rec.bdf", biosemi),
+    ],
+)
+def test_damage_to_other_layouts(name, write, tmp_path):
+    path = write(tmp_path / name, counts(500))
+    assert use(path) == ""
+    try_damage(path, [path], name)
 
 
 def test_a_damaged_npy(tmp_path):

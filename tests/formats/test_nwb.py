@@ -65,7 +65,8 @@ def test_two_electrical_series_are_a_question(path):
         nwb_series(file, name, "ElectricalSeries", counts(400), 100, unit="uV")
     with pytest.raises(InputError, match="several signals"):
         rtbci.read(path)
-    assert rtbci.read(path, stream="lfp").rate == 100
+    with pytest.warns(rtbci.DataWarning, match="lie outside"):
+        assert rtbci.read(path, stream="lfp").rate == 100
 
 
 @pytest.mark.parametrize("way", ["link", "soft link to a link", "storage"])

@@ -62,7 +62,8 @@ def test_a_wrong_correction_is_refused(saved, options, message):
 
 
 def test_given_names_decide_what_is_neural(saved):
-    assert rtbci.read(saved(), names="C3, Status, C4").info.neural == (True, False, True)
+    with pytest.warns(DataWarning, match="Status .* changes too often"):
+        assert rtbci.read(saved(), names="C3, Status, C4").info.neural == (True, False, True)
 
 
 def test_the_content_counts_for_more_than_the_suffix(tmp_path):

@@ -1,5 +1,6 @@
 """Small files of every format, written from each one's specification or by another library."""
 
+import gzip
 import struct
 from dataclasses import dataclass
 from typing import Any
@@ -183,7 +184,8 @@ class Xdf:
         for row, stamp in zip(rows, stamps, strict=True):
             body.append(b"\0" if stamp is None else struct.pack("<Bd", 8, stamp))
             if layout == "string":
-                body.append(struct.pack("<BI", 4, len(row.encode())) + row.encode())
+                for text in [row] if isinstance(row, str) else row:
+                    body.append(struct.pack("<BI", 4, len(text.encode())) + text.encode())
             else:
                 body.append(np.asarray(row, layout).tobytes())
         return self.chunk(3, b"".join(body))
@@ -207,6 +209,36 @@ def xdf(path, data):
     file.stream(2, "cues", "Markers", 0, "string", [""]).offset(1, 50, 10).offset(2, 60, 0)
     file.samples(2, ["move"], [61.0])
     return file.signal(1, data / 4, 50 + np.arange(len(data)) / RATE).write(path)
+
+
+def xdfz(path, data):
+    path.write_bytes(gzip.compress(xdf(path, data).read_bytes()))
+    return path
+
+
+def eeglab(data, events=(("move", 251.0, 0.0),)):
+    """The struct `EEG`, whose events are a type, a latency and a duration."""
+    return {
+        "data": data.T / 4,
+        "srate": float(RATE),
+        "nbchan": 3.0,
+        "pnts": float(len(data)),
+        "trials": 1.0,
+        "xmin": 0.0,
+        "subject": PATIENT,
+        "chanlocs": np.array([(name,) for name in NAMES], [("labels", object)]),
+        "event": np.array(list(events), [(key, object) for key in ("type", "latency", "duration")]),
+    }
+
+
+def openvibe(path, data, stimulations=None):
+    stimulations = stimulations or {250: "769,1.0000,0"}
+    lines = [f"Time:{RATE}Hz,Epoch,{','.join(NAMES)},Event Id,Event Date,Event Duration"]
+    for index, row in enumerate(data / 4):
+        cells = [f"{index / RATE:.5f}", str(index // 32), *(f"{value:.2f}" for value in row)]
+        lines.append(",".join([*cells, stimulations.get(index, ",,")]))
+    path.write_text("\n".join(lines) + "\n", "utf-8")
+    return path
 
 
 def variables(data):

@@ -17,7 +17,8 @@ from rtbci.formats.stored import Request, Stored, read_bytes
 from rtbci.formats.timing.sample_clock import SampleClock
 from rtbci.layout import Channel
 from rtbci.limits import DamagedError, number, whole_number
-from rtbci.text_files import opened, read_text, tidy
+from rtbci.text import listing
+from rtbci.text_files import decode_field, opened, read_text, tidy
 from rtbci.types import MICROVOLTS, Event
 
 _DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
@@ -30,7 +31,8 @@ _Sections = defaultdict[str, dict[str, str]]
 def open_brainvision(request: Request) -> Stored:
     """Open the set to which any of its three files belongs."""
     path = request.path
-    if path.suffix.lower() in (".eeg", ".vmrk", ".dat"):
+    is_part = path.suffix.lower() in (".eeg", ".vmrk", ".dat")
+    if is_part and path.with_suffix(".vhdr").is_file():
         path = path.with_suffix(".vhdr")
     header = _read_sections(path)
     common = header["common infos"]
@@ -66,7 +68,10 @@ def _read_sections(path: Path) -> _Sections:
             section = line[1:-1].strip().casefold()
         elif "=" in line and not line.startswith(";") and section != "comment":
             key, _, value = line.partition("=")
-            sections[section][key.strip().casefold()] = value.strip()
+            key = key.strip().casefold()
+            if section == "marker infos":  # markers that were pasted in repeat their numbers
+                key = str(len(sections[section]))
+            sections[section][key] = value.strip()
     return sections
 
 
@@ -95,13 +100,21 @@ def _position(entry: str) -> tuple[float, ...]:
 
 def _companion(header: Path, stated: str, suffixes: tuple[str, ...]) -> Path | None:
     """The file that the header names, in the header's folder; after a renaming, its namesake."""
-    name = PureWindowsPath(stated.replace("$b", header.stem)).name
     files = {file.name.casefold(): file for file in header.parent.iterdir()}
-    for wanted in (name, *(header.stem + suffix for suffix in suffixes)):
-        if found := files.get(wanted.casefold()):
-            exact = header.parent / wanted
-            return exact if exact.exists() else found
-    return None
+
+    def find(name: str) -> Path | None:
+        found = files.get(name.casefold())
+        return header.parent / name if found and (header.parent / name).exists() else found
+
+    named = find(PureWindowsPath(stated.replace("$b", header.stem)).name)
+    namesake = next(filter(None, (find(header.stem + suffix) for suffix in suffixes)), None)
+    if named and namesake and named.stem.casefold() != header.stem.casefold():
+        warn(
+            f"{header} names another recording's {listing([named.suffix])} file, as it does "
+            f"after a renaming. {namesake.name} is used; correct the name in the header."
+        )
+        return namesake
+    return named or namesake
 
 
 def _is_vectorized(header: _Sections) -> bool:
@@ -125,6 +138,9 @@ def _open_binary(path: Path, header: _Sections, count: int) -> tuple[int, Fetch,
     n_samples, rest = divmod(total, size * count)
     cut_off = rest > 0 or n_samples < stated
 
+    if 0 < stated < n_samples and not rest:
+        warn(f"{path} holds {n_samples:,} samples, but its header states {stated:,}. All are used.")
+        stated = n_samples
     stride, by_column = stated or n_samples, _is_vectorized(header)
     if by_column:
         n_samples = min(stride, total // size - (count - 1) * stride)
@@ -138,13 +154,18 @@ def _open_ascii(path: Path, header: _Sections, count: int) -> tuple[int, Fetch, 
     infos = header["ascii infos"]
     skip_lines = whole_number(infos.get("skiplines") or "0", "SkipLines")
     skip_columns = whole_number(infos.get("skipcolumns") or "0", "SkipColumns")
+    by_column = _is_vectorized(header)
+    skipped = skip_columns
     spool, rows, width, last, is_ended = Spool(), 0, 0, 0, True
     for line, column, cells, is_ended in _ascii_cells(path, skip_lines):
         if not column:
             if rows and last != (width := width or last):
                 raise DamagedError("the rows of its samples differ in length")
+            skipped = skip_columns
+            if skip_columns and by_column and rows < count:
+                skipped += _further_words(_channel(header, rows).label, cells)
             rows, last = rows + 1, 0
-        values = cells[max(0, skip_columns - column) :]
+        values = cells[max(0, skipped - column) :]
         if not is_ended and values and not re.fullmatch(rb".*\d", values[-1]):
             values.pop()
         try:
@@ -152,7 +173,7 @@ def _open_ascii(path: Path, header: _Sections, count: int) -> tuple[int, Fetch, 
         except ValueError:
             raise DamagedError(f"line {line} of its samples is not all numbers") from None
         last += len(values)
-    width, by_column = width or last, _is_vectorized(header)
+    width = width or last
     if (rows if by_column else width) != count or last > width:
         raise DamagedError("its samples do not have one row or column for each channel")
     n_samples = last if by_column else rows - (last < width)
@@ -161,6 +182,13 @@ def _open_ascii(path: Path, header: _Sections, count: int) -> tuple[int, Fetch, 
         n_samples -= 1  # the last number may lack digits
     shape = (width, count) if by_column else (rows, count)
     return n_samples, stored_matrix(spool.read, 0, shape, np.dtype(float), by_column).fetch, cut_off
+
+
+def _further_words(name: str, cells: list[bytes]) -> int:
+    """How many cells beyond the first a channel's name takes at the start of its line."""
+    words = name.split()
+    is_whole = [decode_field(cell) for cell in cells[: len(words)]] == words
+    return len(words) - 1 if words and is_whole else 0
 
 
 def _ascii_cells(path: Path, skip_lines: int) -> Iterator[tuple[int, int, list[bytes], bool]]:
@@ -183,15 +211,25 @@ def _read_markers(header: Path, stated: str, rate: float) -> list[Event]:
         if stated:
             warn(f"The .vmrk file of {header} is missing, so it has no events.")
         return []
-    markers = [_fields(entry, 4) for entry in _read_sections(path)["marker infos"].values()]
+    try:
+        entries = _read_sections(path)["marker infos"].values()
+    except DamagedError as error:
+        warn(f"The markers of {header} are left out: {error}.")
+        return []
+    markers = [_fields(entry, 4) for entry in entries]
     limits.check_limit(len(markers), limits.MAX_EVENTS, "events")
     kinds = defaultdict(set)
     for kind, text, _, _ in markers:
         kinds[text].add(kind)
     events = []
+    flawed = 0
     for kind, text, position, points in markers:
-        start = whole_number(position, "marker position") - 1
-        length = whole_number(points or "1", "marker size")
+        try:
+            start = number(position, "marker position") - 1
+            length = number(points or "1", "marker size")
+        except DamagedError:
+            flawed += 1
+            continue
         if kind == _NEW_SEGMENT and start <= 0:
             continue
         if kind == _NEW_SEGMENT or not text:
@@ -199,4 +237,6 @@ def _read_markers(header: Path, stated: str, rate: float) -> list[Event]:
         elif len(kinds[text]) > 1:
             text = f"{kind}/{text}"
         events.append(Event(start / rate, length / rate if length > 1 else 0.0, text))
+    if flawed:
+        warn(f"{flawed} of the markers in {path} have no readable position, and are left out.")
     return events

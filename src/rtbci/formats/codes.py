@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +90,6 @@ def held_states(markers: Iterable[Event], end: float) -> list[Event]:
         if f"{state}=0" in labels and len(labels) > 1:
             stops = [*(events[index].onset for index in indices[1:]), end]
             for index, stop in zip(indices, stops, strict=True):
-                onset, label = events[index].onset, events[index].label
-                events[index] = Event(onset, max(stop - onset, 0.0), label)
+                event = events[index]
+                events[index] = replace(event, duration=max(stop - event.onset, 0.0))
     return events

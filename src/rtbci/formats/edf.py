@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, chain
 from pathlib import Path
 
 import numpy as np
@@ -12,20 +12,26 @@ import numpy as np
 from rtbci import limits
 from rtbci.channels import microvolts_per
 from rtbci.errors import InputError, warn
-from rtbci.formats.codes import code_label, stretches
+from rtbci.formats.codes import stretches
+from rtbci.formats.detect import is_edf_header
 from rtbci.formats.recording import Targets
 from rtbci.formats.stored import Request, Stored, read_bytes
 from rtbci.formats.timing.resample import resampled
 from rtbci.formats.timing.sample_clock import SampleClock
+from rtbci.formats.triggers import is_trigger, trigger_events
 from rtbci.layout import Channel, neural_flags, unit_handed_on
 from rtbci.limits import DamagedError, number, whole_number
+from rtbci.text import listing
 from rtbci.text_files import decode_field, opened
 from rtbci.types import Event, Floats, Numbers
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _LONG_RECORD_BYTES = 1 << 20
+# BioSemi's Status: the trigger inputs, and the bit that rises whenever saving starts.
+_TRIGGER_BITS = 0xFFFF
+_NEW_EPOCH_BIT = 1 << 16
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
-_ANNOTATION = re.compile(rb"([+-][\d.]{1,40})(?:\x15([\d.]{0,40}))?\x14(.*)", re.DOTALL)
+_ANNOTATION = re.compile(rb" *([+-]?[\d.,eE+-]{1,40}) *(?:\x15([^\x14]{0,40}))?\x14(.*)", re.DOTALL)
 # Nihon Kohden leaves out the NUL between a record's own time and the annotation after it.
 _UNENDED_TIME = re.compile(rb"\A([+-][\d.]{1,40}\x14\x14)(?=[+-][\d.\x15]{1,80}\x14[^\0])")
 # EDF+ puts the type before the label, as in `EEG Fpz-Cz`.
@@ -60,7 +66,8 @@ class _File:
         return values - np.array([signal.zero for signal in signals])
 
     @property
-    def _dtype(self) -> str:
+    def dtype(self) -> str:
+        """Of one stored value."""
         return "<i2" if self.width == 2 else "3u1"
 
     def _from_signals(self, signals: Sequence[_Signal], start: int, stop: int) -> Numbers:
@@ -75,7 +82,7 @@ class _File:
                     file.seek(self.header_bytes + at)
                     count = min(stop - record * per_record, per_record) - first
                     parts.append(file.read(count * self.width))
-                columns.append(np.frombuffer(b"".join(parts), self._dtype, stop - start))
+                columns.append(np.frombuffer(b"".join(parts), self.dtype, stop - start))
         return np.stack(columns, axis=1)
 
     def _from_records(self, signals: Sequence[_Signal], start: int, stop: int) -> Numbers:
@@ -83,7 +90,7 @@ class _File:
         first, last = start // per_record, -(-stop // per_record)
         at = self.header_bytes + first * self.record_bytes
         content = read_bytes(self.path, at, (last - first) * self.record_bytes)
-        records = np.frombuffer(content, self._dtype)
+        records = np.frombuffer(content, self.dtype)
         records = records.reshape(last - first, -1, *records.shape[1:])
         record, within = np.divmod(np.arange(start, stop) - first * per_record, per_record)
         return records[record[:, None], within[:, None] + [s.offset for s in signals]]
@@ -107,14 +114,16 @@ def open_edf(request: Request) -> Stored:
     signals = groups.pop(_choose_group(request, file, groups))
     per_record = signals[0].per_record
     timeline, events = _read_annotations(file, per_record)
+    timeline = replace(timeline, gaps=sorted({*timeline.gaps, *_biosemi_pauses(file, per_record)}))
     stored = Stored(
         "EDF" if file.width == 2 else "BDF",
         timeline,
         file.n_records * per_record,
         [signal.channel for signal in signals],
         partial(file.samples, signals),
-        events + _trigger_events(file),
+        events,
         file.cut_off,
+        triggers=_trigger_events(file),
     )
     for group in groups.values():
         flags = neural_flags([signal.channel for signal in group])
@@ -126,7 +135,7 @@ def open_edf(request: Request) -> Stored:
 def _read_header(path: Path) -> _File:
     head = read_bytes(path, 0, 256)
     width = 3 if head.startswith(b"\xffBIOSEMI") else 2
-    if width == 2 and head[:8].strip(b" \0") != b"0":
+    if width == 2 and head[:8].strip(b" \0") != b"0" and not is_edf_header(head):
         raise DamagedError("it does not start as an EDF or BDF file does")
     count = limits.check_channel_count(whole_number(head[252:256], "number of signals"))
     block = read_bytes(path, 256, 256 * count)
@@ -136,14 +145,18 @@ def _read_header(path: Path) -> _File:
     ]
     signals, offset = [], 0
     for fields in zip(*columns, strict=True):
-        signals.append(_signal(fields, offset))
+        signals.append(_signal(path, fields, offset))
         offset += signals[-1].per_record
     header_bytes, record_bytes = 256 * (count + 1), offset * width
-    stated = whole_number(head[236:244], "number of records", least=-1)
-    whole, rest = divmod(path.stat().st_size - header_bytes, record_bytes)
-    # A recorder that never closed its file leaves -1, or 0, as the count.
-    n_records = min(stated, whole) if stated > 0 else whole
-    cut_off = whole < stated or (stated <= 0 and rest > 0)
+    try:
+        stated = whole_number(head[236:244], "number of records", least=-1)
+    except DamagedError:
+        stated = -1
+    n_records, rest = divmod(path.stat().st_size - header_bytes, record_bytes)
+    # A recorder that never closed its file leaves -1, 0, or the count at some earlier time.
+    cut_off = n_records < stated or (stated <= 0 and rest > 0)
+    if 0 < stated < n_records:
+        warn(f"{path} states {stated:,} records, but holds {n_records:,}. All are used.")
     record_s = number(head[244:252], "record duration")
     discontinuous = head[195:197] == b"+D"
     return _File(
@@ -152,12 +165,16 @@ def _read_header(path: Path) -> _File:
     )  # fmt: skip
 
 
-def _signal(fields: Sequence[bytes], offset: int) -> _Signal:
+def _signal(path: Path, fields: Sequence[bytes], offset: int) -> _Signal:
     label, unit = (decode_field(fields[i].split(b"\0")[0]).strip() for i in (0, 2))
     per_record = whole_number(fields[8], "number of samples in a record", least=1)
     if label in _ANNOTATION_LABELS:
         return _Signal(Channel(label), 0.0, per_record, offset)
-    low, high, least, most = (number(field, "range of a signal") for field in fields[3:7])
+    try:
+        low, high, least, most = (number(field, "range of a signal") for field in fields[3:7])
+    except DamagedError:
+        warn(f"The range of {listing([label])} in {path} is no number, so its values are counts.")
+        low = high = least = most = 0.0
     prefix, space, _ = label.upper().partition(" ")
     channel = Channel(label, prefix if space and prefix in _KINDS else "", unit)
     if low == high or least == most:  # no scale, so the values are counts whatever the unit says
@@ -195,9 +212,14 @@ def _read_annotations(file: _File, per_record: int) -> tuple[SampleClock, list[E
     rate = limits.check_rate(per_record / file.record_s)
     starts, times, notes = [0], [0.0], []
     signals = [s for s in file.signals if s.channel.label in _ANNOTATION_LABELS]
+    flawed = 0
     for signal in signals:
         for record, content in enumerate(file.per_record(signal)):
-            for index, (time, duration, texts) in enumerate(_annotations(content)):
+            for index, annotation in enumerate(map(_annotation, _entries(content))):
+                if annotation is None:
+                    flawed += 1
+                    continue
+                time, duration, texts = annotation
                 notes += [(time, duration, text) for text in texts]
                 limits.check_limit(len(notes), limits.MAX_EVENTS, "events")
                 if index or signal is not signals[0]:
@@ -208,38 +230,69 @@ def _read_annotations(file: _File, per_record: int) -> tuple[SampleClock, list[E
                 elif file.discontinuous and abs(late) > max(0.5 / rate, 1e-4):
                     starts.append(record * per_record)
                     times.append(max(time, times[-1]))
+    if flawed:
+        warn(f"{flawed} of the annotations in {file.path} have no readable time, and are left out.")
     timeline = SampleClock.of_stretches(rate, starts, times)
     return timeline, [timeline.event(*note) for note in notes]
 
 
-def _annotations(content: bytes) -> Iterator[tuple[float, float, list[str]]]:
-    for entry in _UNENDED_TIME.sub(b"\\1\0", content.rstrip(b"\0")).split(b"\0"):
-        if not entry:
-            continue
-        if not (match := _ANNOTATION.fullmatch(entry)):
-            raise DamagedError("one of its annotations does not start with a time")
-        texts = [decode_field(text).strip() for text in match[3].split(b"\x14")]
+def _entries(content: bytes) -> Iterator[bytes]:
+    entries = _UNENDED_TIME.sub(b"\\1\0", content.rstrip(b"\0")).split(b"\0")
+    return filter(bytes.strip, entries)
+
+
+def _annotation(entry: bytes) -> tuple[float, float, list[str]] | None:
+    if not (match := _ANNOTATION.fullmatch(entry)):
+        return None
+    try:
         time, duration = (number(text or b"0", "annotation time") for text in match.group(1, 2))
-        yield time, duration, [text for text in texts if text]
+    except DamagedError:
+        return None
+    texts = [decode_field(text).strip() for text in match[3].split(b"\x14")]
+    return time, max(duration, 0.0), [text for text in texts if text]
+
+
+def _is_biosemi_status(file: _File, signal: _Signal) -> bool:
+    return file.width == 3 and signal.channel.label.casefold() == "status"
+
+
+def _stored_records(file: _File, signal: _Signal) -> Iterator[Numbers]:
+    for content in file.per_record(signal):
+        stored = np.frombuffer(content, file.dtype)
+        yield stored if file.width == 2 else _int24(stored)
 
 
 def _trigger_events(file: _File) -> list[Event]:
-    """BioSemi keeps triggers in the lower 16 bits of `Status`. Its first value is the idle one."""
-    status = next((s for s in file.signals if s.channel.label == "Status"), None)
-    if file.width == 2 or status is None:
+    """From every trigger line, at its own rate."""
+    events = []
+    for signal in file.signals:
+        channel = signal.channel
+        if not is_trigger(channel.label) or neural_flags([channel])[0]:
+            continue
+        records = _stored_records(file, signal)
+        codes: Iterator[Numbers]
+        if _is_biosemi_status(file, signal):
+            codes = (record & _TRIGGER_BITS for record in records)
+        else:
+            codes = ((record - signal.zero) * channel.gain for record in records)
+        n_samples = file.n_records * signal.per_record
+        rate = signal.per_record / file.record_s
+        events += trigger_events(file.path, channel.label, codes, n_samples, rate)
+        limits.check_limit(len(events), limits.MAX_EVENTS, "events")
+    return events
+
+
+def _biosemi_pauses(file: _File, per_record: int) -> list[int]:
+    """Each sample at which saving was taken up again."""
+    status = next((s for s in file.signals if _is_biosemi_status(file, s)), None)
+    if status is None or status.per_record != per_record:
         return []
-    codes = (_int24(np.frombuffer(c, "3u1")) & 0xFFFF for c in file.per_record(status))
-    try:
-        found = stretches(codes)
-    except DamagedError as error:  # trigger inputs that are left open pick up noise
-        warn(f"The triggers of {file.path} are left out: {error}.")
+    records = _stored_records(file, status)
+    first = next(records, None)
+    if first is None or not first[0] & _NEW_EPOCH_BIT:  # not written by BioSemi's software
         return []
-    rate = status.per_record / file.record_s
-    return [
-        Event(start / rate, 0.0, code_label(code))
-        for start, _, code in found
-        if code not in (0, found[0].code)
-    ]
+    found = stretches(record & _NEW_EPOCH_BIT for record in chain([first], records))
+    return [stretch.start for stretch in found[1:] if stretch.code]
 
 
 def _targets(file: _File, signals: list[_Signal], per_record: int) -> Targets:

@@ -6,6 +6,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +14,27 @@ import numpy as np
 
 from rtbci import limits
 from rtbci.channels import microvolts_per
+from rtbci.errors import warn
 from rtbci.formats.arrays import hdf5
 from rtbci.formats.arrays.variables import Matrix
+from rtbci.formats.codes import code_label, column_blocks
 from rtbci.formats.recording import Targets
 from rtbci.formats.stored import Request, Stored
 from rtbci.formats.timing.resample import resampled, resampled_by_stamps
 from rtbci.formats.timing.sample_clock import SampleClock
 from rtbci.formats.timing.time_column import TimeColumn, find_timeline
+from rtbci.formats.triggers import is_trigger, trigger_events
 from rtbci.layout import Channel, target_names, unit_handed_on
 from rtbci.limits import DamagedError
 from rtbci.text import listing
-from rtbci.types import Numbers
+from rtbci.types import Event, Numbers
 
 _PASSED_OVER = ("specifications", "general", "units", "scratch")
 _LABEL_COLUMNS = ("trial_type", "label", "labels", "condition", "event", "movement", "stimulus")
+_EVENT_COLUMNS = (*_LABEL_COLUMNS, "annotation", "event_type", "value", "pulse_value")
 _NAME_COLUMNS = ("channel_name", "label", "name", "electrode_name")
+_EVENT_KINDS = ("Events", "LabeledEvents", "TTLs")  # of the extension ndx-events
+_HELD_S = 0.05  # a code that comes again sooner is the same pulse
 _MOST_TARGETS = 64  # columns; a wider series is a second signal, or an image
 
 
@@ -66,6 +73,7 @@ def open_nwb(request: Request) -> Stored:
         found = [series for group in groups if (series := _series(request.path, group))]
         limits.check_limit(len(found), limits.MAX_STREAMS, "series")
         signal = _choose(request, found)
+        signal = _upright(request.path, signal, file[signal.path])
         n_samples, count = signal.data.shape
         limits.check_channel_count(count)
         timeline, group = signal.timeline(request), file[signal.path]
@@ -80,12 +88,17 @@ def open_nwb(request: Request) -> Stored:
             limits.check_limit(len(stored.events), limits.MAX_EVENTS, "events")
     if signal.kind == "ElectricalSeries":
         stored.targets = [_targets(series, timeline) for series in found if _is_target(series)]
+        for series in found:
+            if _is_target(series) and is_trigger(series.name) and series.data.shape[1] == 1:
+                stored.events += _trigger_events(request.path, series, timeline)
     return stored
 
 
 def _series(path: Path, group: Any) -> _Series | None:
     kind, data = hdf5.attribute(group, "neurodata_type"), hdf5.child(group, "data")
-    if kind in ("IntervalSeries", "SpikeEventSeries") or not (values := hdf5.matrix(path, data)):
+    if kind in ("IntervalSeries", "SpikeEventSeries", *_EVENT_KINDS) or not (
+        values := hdf5.matrix(path, data)
+    ):
         return None
     stamps = hdf5.matrix(path, hdf5.child(group, "timestamps"))
     starting = hdf5.child(group, "starting_time")
@@ -112,6 +125,40 @@ def _choose(request: Request, found: list[_Series]) -> _Series:
     electrical = [series for series in found if series.kind == "ElectricalSeries"]
     likely = electrical or [series for series in found if microvolts_per(series.unit)]
     return request.choose(sorted(found, key=lambda series: series.path), likely, names, summary)
+
+
+def _upright(path: Path, series: _Series, group: Any) -> _Series:
+    """NWB puts time first, but some files do not: their electrodes or their stamps show it."""
+    rows, columns = series.data.shape
+    n_electrodes = len(hdf5.whole(hdf5.child(group, "electrodes")))
+    n_stamps = series.stamps.shape[0] if series.stamps else 0
+    if rows == columns or columns == 1 or not (rows == n_electrodes or columns == n_stamps):
+        return series
+    warn(f"The signal of {path} is stored as channels by time, and is read transposed.")
+    return replace(series, data=series.data.transposed())
+
+
+def _trigger_events(path: Path, series: _Series, timeline: SampleClock) -> Iterator[Event]:
+    """A regular series is a trigger line. With stamps, each value but 0 is an event."""
+    n_samples = series.data.shape[0]
+    if series.stamps is None:
+        codes = column_blocks(series.fetch, n_samples, 1)
+        for event in trigger_events(path, series.name, codes, n_samples, series.rate):
+            yield timeline.event(series.start + event.onset, 0.0, event.label)
+        return
+    last_code = 0.0
+    last_time = -np.inf
+    count = 0
+    blocks = (column_blocks(source.fetch, n_samples, 1) for source in (series.stamps, series))
+    for times, values in zip(*blocks, strict=True):
+        is_held = values == np.append(last_code, values[:-1])
+        is_held &= np.diff(times, prepend=last_time) < _HELD_S
+        marked = np.isfinite(values) & (values != 0) & ~is_held
+        count += int(marked.sum())
+        limits.check_limit(count, limits.MAX_EVENTS, "events")
+        for time, code in zip(times[marked].tolist(), values[marked].tolist(), strict=True):
+            yield timeline.event(time, 0.0, code_label(code))
+        last_code, last_time = values[-1], times[-1]
 
 
 def _describe_electrodes(file: Any, group: Any, stored: Stored) -> None:
@@ -148,6 +195,19 @@ def _events(group: Any) -> Iterator[tuple[float, float, str]]:
     if kind == "AnnotationSeries":
         texts = hdf5.texts(hdf5.child(group, "data"))
         yield from ((t, 0.0, text) for t, text in zip(numbers("timestamps"), texts, strict=False))
+    elif kind in _EVENT_KINDS:
+        data = hdf5.child(group, "data")
+        names = dict(enumerate(hdf5.attribute_texts(data, "labels"))) if data else {}
+        codes = [names.get(int(code), code_label(code)) for code in numbers("data")]
+        times = numbers("timestamps")
+        yield from zip(times, repeat(0.0), codes or repeat(name), strict=False)
+    elif kind == "EventsTable" or group.parent.name == "/events":
+        times = numbers("timestamp")
+        columns = (hdf5.texts(hdf5.child(group, column)) for column in _EVENT_COLUMNS)
+        labels = next((texts for texts in columns if len(texts) == len(times)), [""] * len(times))
+        durations = numbers("duration") or [0.0] * len(times)
+        for time, duration, label in zip(times, durations, labels, strict=True):
+            yield time, duration if duration > 0 else 0.0, label or name
     elif kind == "IntervalSeries":  # a positive code starts an interval, and its negative ends it
         began: dict[float, float] = {}
         for time, code in zip(numbers("timestamps"), numbers("data"), strict=False):

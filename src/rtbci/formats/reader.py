@@ -13,15 +13,17 @@ import numpy as np
 
 from rtbci import limits
 from rtbci.errors import InputError, warn
+from rtbci.formats.codes import column_blocks
 from rtbci.formats.detect import find_opener
-from rtbci.formats.plausibility import check_scale
+from rtbci.formats.events import with_triggers, within
+from rtbci.formats.plausibility import check_kinds, check_scale
 from rtbci.formats.recording import Fetch, Recording
 from rtbci.formats.sidecars import bids
 from rtbci.formats.sidecars.event_table import read_events
 from rtbci.formats.stored import Request, Stored
+from rtbci.formats.triggers import TRIGGER_BIT, is_trigger, trigger_events
 from rtbci.layout import Overrides, describe
 from rtbci.limits import DamagedError
-from rtbci.text_files import tidy
 from rtbci.types import Event, Floats, Numbers
 
 
@@ -56,11 +58,13 @@ def read(
         stored = find_opener(path)(Request(path, None if stream is None else str(stream), rate))
         _check(path, stored, rate)
         sidecars = bids.find_sidecars(path)
+        if sidecars.channels:
+            stored.channels, marked = bids.apply_channel_table(sidecars.channels, stored.channels)
+            stored.bad = [*stored.bad, *marked]
         recording = _assemble(path, stored, sidecars, Overrides(unit, scale, names))
         table = Path(os.fspath(events).replace("{name}", path.stem)) if events else sidecars.events
-        listed = read_events(table, stored.timeline) if table else []
-        recording.events = _within(recording, listed if events or listed else stored.events)
-        _warn_of_lost_events(table, listed, recording)
+        recording.events = _events(path, stored, recording, table, is_given=bool(events))
+        check_kinds(path, recording)
         check_scale(path, recording)
     return recording
 
@@ -98,13 +102,9 @@ def _check(path: Path, stored: Stored, rate: float | None) -> None:
 
 
 def _assemble(path: Path, stored: Stored, sidecars: bids.Sidecars, given: Overrides) -> Recording:
-    channels, bad = stored.channels, list(stored.bad)
-    if sidecars.channels:
-        channels, marked = bids.apply_channel_table(sidecars.channels, channels)
-        bad += marked
     corrections = {key: value for key, value in vars(given).items() if value is not None}
     overrides = replace(stored.overrides or Overrides(), **corrections)
-    info, gains = describe(path.name, stored.timeline.rate, channels, overrides)
+    info, gains = describe(path.name, stored.timeline.rate, stored.channels, overrides)
     if not np.isfinite(gains).all():
         raise DamagedError("the gain of a channel is not a number")
     positions = {n: p for n, p in zip(info.channels, stored.positions, strict=False) if p}
@@ -117,7 +117,7 @@ def _assemble(path: Path, stored: Stored, sidecars: bids.Sidecars, given: Overri
         gaps=list(stored.timeline.gaps),
         skipped=stored.skipped,
         distrusted=stored.distrusted,
-        bad=[info.channels[index] for index in sorted(set(bad))],
+        bad=[info.channels[index] for index in sorted(set(stored.bad))],
         positions=positions,
         spare={name: _guarded(path, fetch) for name, fetch in stored.spare.items()},
         format=stored.format,
@@ -134,25 +134,42 @@ def _guarded(path: Path, fetch: Fetch, gains: Floats | float = 1.0) -> Fetch:
     return scaled
 
 
-def _within(recording: Recording, events: list[Event]) -> list[Event]:
-    """The events that touch the signal, in order, cut to its start. None is made longer."""
-    end, kept = recording.n_samples / recording.rate, []
-    for event in events:
-        stop = event.onset + event.duration
-        if not (event.onset <= end and -0.5 / recording.rate <= stop < math.inf):
-            continue
-        if event.onset < 0:
-            event = Event(0.0, max(stop, 0.0), event.label)
-        if (label := tidy(event.label[: limits.MAX_NAME_LENGTH])) != event.label:
-            event = replace(event, label=label)
-        kept.append(event)
-    return sorted(kept, key=lambda event: event.onset)
-
-
-def _warn_of_lost_events(table: Path | None, listed: list[Event], recording: Recording) -> None:
-    if (lost := len(listed) - len(recording.events)) > 0:
+def _events(
+    path: Path, stored: Stored, recording: Recording, table: Path | None, is_given: bool
+) -> list[Event]:
+    """Those of the table, unless it is a sidecar with no rows; else the file's own."""
+    timeline = replace(stored.timeline, in_pauses=[])
+    events = read_events(table, timeline, strict=is_given) if table else []
+    source = table
+    if source is None or not (events or is_given):
+        source, timeline = path, stored.timeline
+        triggers = _triggers(path, stored, recording)
+        events = with_triggers(path, stored.events, triggers)
+        limits.check_limit(len(events), limits.MAX_EVENTS, "events")
+    if timeline.in_pauses:
         warn(
-            f"{lost} of the {len(listed)} events in {table} lie outside the recording's "
-            f"{recording.n_samples / recording.rate:g} s, and are left out. Onsets must be "
-            "seconds from the first sample."
+            f"{len(timeline.in_pauses)} of the {len(events)} events in {source} start while the "
+            "signal is paused, and are moved to the first sample after the pause."
         )
+    return within(source, events, recording.n_samples, recording.rate)
+
+
+def _triggers(path: Path, stored: Stored, recording: Recording) -> list[Event]:
+    if stored.triggers is not None:
+        return stored.triggers
+    names = recording.info.channels
+    lines = [
+        index
+        for index, channel in enumerate(stored.channels)
+        if not recording.info.neural[index]
+        and channel.kind != TRIGGER_BIT
+        and is_trigger(names[index], channel.kind)
+    ]
+    if len(lines) > limits.MAX_EVENT_COLUMNS:
+        warn(f"Only the first {limits.MAX_EVENT_COLUMNS} trigger channels of {path} give events.")
+    events = []
+    for index in lines[: limits.MAX_EVENT_COLUMNS]:
+        blocks = column_blocks(stored.fetch, stored.n_samples, len(stored.channels), index)
+        codes = (block * float(stored.channels[index].gain) for block in blocks)
+        events += trigger_events(path, names[index], codes, stored.n_samples, recording.rate)
+    return events

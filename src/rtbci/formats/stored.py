@@ -68,6 +68,7 @@ class Stored:
     bad: Sequence[int] = ()
     spare: dict[str, Fetch] = field(default_factory=dict)
     positions: Sequence[tuple[float, ...]] = ()  # one a channel, empty where it is not known
+    triggers: list[Event] | None = None  # None leaves it to `read` to find the trigger channels
     overrides: Overrides | None = None  # corrections that the file itself carries
 
 

@@ -17,7 +17,8 @@ def test_a_pause_is_a_gap_and_events_close_up(tmp_path, major):
     path = nsx(tmp_path / "a.ns2", [(3000, counts()[:500]), (300_000, counts()[500:])], major)
     events = [(33_000, 7), (34_000, None), (100_000, "paused"), (330_000, "zurück")]
     nev(tmp_path / "a.nev", events, major)
-    recording = rtbci.read(path)
+    with pytest.warns(rtbci.DataWarning, match="1 of the 3 events .* paused"):
+        recording = rtbci.read(path)
     np.testing.assert_array_equal(recording.read(), counts() / 4)
     assert recording.gaps == [500]
     assert marks(recording) == [(250, "7"), (500, "paused"), (750, "zurück")]

@@ -83,7 +83,9 @@ def test_markers_of_each_kind_on_clocks_of_their_own(tmp_path):
     file.stream(3, "codes", "", 0, "int32", "m").samples(3, [[33025], [0]], [102.0, 102.2])
     file.stream(4, "line", "Trigger", 10, "float32", "m")
     file.signal(4, [[0], [5], [5], [0], [5]], 103 + np.arange(5) / 10, 2)
-    assert marks(rtbci.read(file.write(tmp_path / "a.xdf"))) == [
+    with pytest.warns(DataWarning, match="1 of the 6 events .* lie outside"):
+        recording = rtbci.read(file.write(tmp_path / "a.xdf"))
+    assert marks(recording) == [
         (250, "früh"), (500, "33025"), (550, "0"), (775, "5"), (850, "5"),
     ]  # fmt: skip
 
@@ -109,7 +111,8 @@ def test_a_restarted_sender_is_followed_by_its_clock_offsets(tmp_path):
     file.signal(1, counts()[:500], STAMPS[:500]).offset(1, 102, 0)
     file.signal(1, counts()[500:], np.arange(500) / RATE).offset(1, 2, 130).offset(1, 7, 130)
     file.samples(2, ["before", "between", "after"], [101, 120, 131])
-    recording = rtbci.read(file.write(tmp_path / "a.xdf"))
+    with pytest.warns(DataWarning, match="1 of the 3 events .* while the signal is paused"):
+        recording = rtbci.read(file.write(tmp_path / "a.xdf"))
     assert recording.gaps == [500]
     assert marks(recording) == [(250, "before"), (500, "between"), (750, "after")]
 
@@ -177,3 +180,40 @@ def test_a_state_lasts_until_it_changes_whatever_comes_between(tmp_path):
     events = rtbci.read(path).events
     assert [event.label for event in events] == list(sent)
     assert [event.duration for event in events] == pytest.approx([1, 2, 0, 0.5, 2, 0, 1])
+
+
+@pytest.mark.parametrize("filler", [b"\0", b"\xff", b"\x08"])
+@pytest.mark.parametrize("at", [11, 400])
+def test_a_damaged_chunk_costs_only_itself(tmp_path, filler, at):
+    file = amp().signal(1, counts(), STAMPS).stream(2, "m", "Markers", 0, "string", "m")
+    file.samples(2, ["lost"], [101]).samples(2, ["go"], [103])
+    file.parts[9] = file.parts[9][:at] + filler * 7 + b"\3" * 40 + file.parts[9][at + 47 :]
+    file.parts[-2] = file.parts[-2].replace(b"\4\4\0\0\0lost", b"\3\4\0\0\0lost")
+    with pytest.warns(DataWarning, match="damaged in the middle"):
+        recording = rtbci.read(file.write(tmp_path / "a.xdf"))
+    assert (recording.gaps, marks(recording)) == ([300], [(650, "go")])
+    np.testing.assert_array_equal(recording.read(), np.delete(counts(), range(300, 400), 0))
+
+
+def test_a_broken_header_costs_only_its_stream(tmp_path):
+    file = amp().signal(1, counts(), STAMPS).stream(2, "<", "Gaze", 0, "string", "m")
+    with pytest.warns(DataWarning, match="1 of the streams .* XML is broken"):
+        assert rtbci.read(file.write(tmp_path / "a.xdf")).n_samples == 1000
+
+
+@pytest.mark.parametrize("wild", [[0], [9], [0, 1], [4, 5], [8, 9]])
+@pytest.mark.parametrize("error", [-50, -0.5, 3, 50])
+@pytest.mark.parametrize("moves_its_time", [False, True])
+def test_wild_clock_offsets_at_either_end(tmp_path, wild, error, moves_its_time):
+    if len(wild) == 2 and abs(error) < 1:
+        error *= 4  # two small errors in a row cannot be told from drift
+    stamps = 100 + np.arange(1000) / 20
+    file = Xdf().stream(1, "amp", "EEG", 20, "int16", NAMES, "uV")
+    for index in range(10):
+        part = slice(100 * index, 100 * index + 100)
+        off_by = error * (index in wild)
+        file.offset(1, stamps[part][0] - off_by * moves_its_time, 5 + off_by)
+        file.signal(1, counts()[part], stamps[part])
+    file.stream(2, "m", "Markers", 0, "string", "m").samples(2, "ab", [106, 154])
+    recording = rtbci.read(file.write(tmp_path / "a.xdf"))
+    assert (recording.gaps, marks(recording)) == ([], [(20, "a"), (980, "b")])

@@ -83,6 +83,11 @@ def attribute(item: Any, name: str) -> str:
     return _text(item.attrs.get(name, ""))
 
 
+def attribute_texts(item: Any, name: str) -> list[str]:
+    """An attribute that is a list, as text."""
+    return [_text(value) for value in np.ravel(item.attrs.get(name, [])).tolist()]
+
+
 def whole(dataset: Any) -> Numbers:
     """A small array, flattened; empty if `dataset` is none."""
     if not is_dataset(dataset) or dataset.shape is None:

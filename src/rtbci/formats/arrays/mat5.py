@@ -20,6 +20,7 @@ from rtbci.formats.arrays.variables import (
     matrix_shape,
     stored_matrix,
 )
+from rtbci.formats.codes import code_label
 from rtbci.formats.spool import Spool, inflate
 from rtbci.formats.stored import read_bytes
 from rtbci.limits import DamagedError
@@ -191,12 +192,21 @@ def _field_texts(element: _Element, index: int, n_fields: int) -> list[str]:
     """One field in each struct of an array, such as EEGLAB's `chanlocs.labels`."""
     array = _array(element)
     assert array is not None
-    return _first_rows(islice(array.rest, 2 + index, limits.MAX_EVENTS, n_fields))
+    return _first_rows(islice(array.rest, 2 + index, None, n_fields))
 
 
 def _first_rows(elements: Iterator[_Element]) -> list[str]:
-    first = islice(elements, limits.MAX_CHANNELS + 1)
-    return ["".join(_rows(_array(element))[:1])[: limits.MAX_NAME_LENGTH] for element in first]
+    texts = [_cell_text(_array(element)) for element in islice(elements, limits.MAX_EVENTS + 1)]
+    limits.check_limit(len(texts), limits.MAX_EVENTS, "cells in a list")
+    return texts
+
+
+def _cell_text(array: _Array | None) -> str:
+    """A text's first row, or a single number as text."""
+    if array is None or array.kind not in _NUMERIC or math.prod(array.shape) != 1:
+        return "".join(_rows(array)[:1])[: limits.MAX_NAME_LENGTH]
+    value = _next(array.rest)
+    return code_label(np.frombuffer(value.content(), value.order + _DTYPES[value.kind])[0].item())
 
 
 def _rows(array: _Array | None) -> list[str]:

@@ -1,5 +1,6 @@
 """MATLAB 7.3: HDF5, with each array's dimensions reversed."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from rtbci import limits
 from rtbci.formats.arrays import hdf5
 from rtbci.formats.arrays.variables import Variables
+from rtbci.formats.codes import code_label
 
 
 def read_mat73(path: Path) -> Variables:
@@ -16,7 +18,7 @@ def read_mat73(path: Path) -> Variables:
         for item in filter(hdf5.is_dataset, hdf5.walk(file, ("#refs#", "#subsystem#"))):
             name = item.name.strip("/").replace("/", ".")
             if item.dtype.kind == "O" and item.size == 1:  # a cell that holds one array
-                item = _cells(file, item)[0]
+                item = next(_cells(file, item))
             if not hdf5.is_dataset(item) or item.attrs.get("MATLAB_empty"):
                 continue
             if item.dtype.kind == "O" or _is_char(item):
@@ -34,9 +36,10 @@ def _is_char(item: Any) -> bool:
     return hdf5.is_dataset(item) and hdf5.attribute(item, "MATLAB_class") == "char"
 
 
-def _cells(file: Any, dataset: Any) -> list[Any]:
-    references = hdf5.whole(dataset)[: limits.MAX_CHANNELS + 1]
-    return [hdf5.local(file[ref]) if hasattr(ref, "typecode") else None for ref in references]
+def _cells(file: Any, dataset: Any) -> Iterator[Any]:
+    references = hdf5.whole(dataset)
+    limits.check_limit(len(references), limits.MAX_EVENTS, "cells in a list")
+    return (hdf5.local(file[ref]) if hasattr(ref, "typecode") else None for ref in references)
 
 
 def _texts(path: Path, name: str) -> list[str]:
@@ -44,7 +47,14 @@ def _texts(path: Path, name: str) -> list[str]:
         item = file[name]
         if _is_char(item):
             return _rows(item)
-        return ["".join(_rows(cell)[:1])[: limits.MAX_NAME_LENGTH] for cell in _cells(file, item)]
+        return [_cell_text(cell) for cell in _cells(file, item)]
+
+
+def _cell_text(item: Any) -> str:
+    """A text's first row, or a single number as text."""
+    if hdf5.is_dataset(item) and not _is_char(item) and item.size == 1 and item.dtype.kind in "iuf":
+        return code_label(hdf5.whole(item).item())
+    return "".join(_rows(item)[:1])[: limits.MAX_NAME_LENGTH]
 
 
 def _rows(item: Any) -> list[str]:

@@ -1,12 +1,14 @@
 """A recording from named arrays. Their names, in any letter case, say what each one is."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from rtbci import limits
 from rtbci.channels import is_neural
 from rtbci.errors import InputError, warn
+from rtbci.formats.arrays.event_lists import listed_events
 from rtbci.formats.arrays.mat5 import read_mat5
 from rtbci.formats.arrays.mat73 import read_mat73
 from rtbci.formats.arrays.numpy_files import read_npy, read_npz
@@ -16,6 +18,7 @@ from rtbci.formats.recording import Targets
 from rtbci.formats.stored import Request, Stored
 from rtbci.formats.tables.rows import column_key
 from rtbci.formats.timing.time_column import TIME_NAMES, TimeColumn, find_timeline
+from rtbci.formats.triggers import is_trigger, trigger_events
 from rtbci.layout import Channel, target_names
 from rtbci.limits import DamagedError
 from rtbci.text import listing
@@ -23,11 +26,24 @@ from rtbci.text_files import opened
 
 T = TypeVar("T")
 
-_SIGNAL_NAMES = {"data", "signal", "signals", "ecog", "ieeg", "eeg", "lfp", "raw", "trial", "x"}
+_SIGNAL_NAMES = {
+    "data",
+    "signal",
+    "signals",
+    "ecog",
+    "ieeg",
+    "eeg",
+    "lfp",
+    "raw",
+    "trial",
+    "x",
+    "samples",
+}
 _RATE_NAMES = (
     "fs", "srate", "sfreq", "fsample", "samplingrate", "samplerate", "samplingfrequency",
-    "ratehz", "rate", "sr",
+    "ratehz", "rate", "sr", "samplingfreq",
 )  # fmt: skip
+_SENSOR_STRUCTS = ("elec", "grad", "opto")  # FieldTrip's; their `unit` is that of the positions
 _LABEL_NAMES = ("chnames", "channelnames", "channels", "labels", "label", "clab", "names")
 
 
@@ -76,6 +92,16 @@ def open_arrays(request: Request) -> Stored:
         elif _key(other) not in TIME_NAMES and _is_target(other, matrix, count):
             names = target_names(other.rpartition(".")[2], [""] * matrix.shape[1])
             stored.targets.append(Targets(names, [""] * len(names), matrix.fetch))
+            if other in columns and is_trigger(_key(other)):
+                blocks = column_blocks(matrix.fetch, n_samples, 1)
+                stored.events += trigger_events(
+                    request.path, other, blocks, n_samples, timeline.rate
+                )
+    listed = listed_events(request.path, variables, signal.shape[0], timeline)
+    stored.events += listed
+    cuts = {int(e.onset * timeline.rate + 0.75) for e in listed if e.label == "boundary"}
+    gaps = {*timeline.gaps, *(cut for cut in cuts if 0 < cut < n_samples)}
+    stored.timeline = replace(timeline, gaps=sorted(gaps))
     return stored
 
 
@@ -84,7 +110,8 @@ def _read(path: Path) -> Variables:
         head = file.read(520)
     if head.startswith(b"PK"):
         return read_npz(path)
-    if path.suffix.lower() != ".mat" or head.startswith(b"\x93NUMPY"):
+    is_matlab = path.suffix.lower() == ".mat" or head.startswith(b"MATLAB")
+    if not is_matlab or head.startswith(b"\x93NUMPY"):
         return read_npy(path)
     is_hdf5 = b"\x89HDF" in (head[:4], head[512:516]) or head.startswith(b"MATLAB 7.3")
     return read_mat73(path) if is_hdf5 else read_mat5(path)
@@ -102,6 +129,13 @@ def _choose(request: Request, variables: Variables) -> str:
         raise InputError(
             f"In {request.path}, {listing(variables.deeper, 5)} has more than two dimensions. "
             "Save the signal as one array of samples by channels."
+        )
+    in_cells = [name for name in variables.texts if _key(name) == "trial"]
+    is_named = any(_key(name) in _SIGNAL_NAMES for name in signals)
+    if in_cells and not is_named and request.stream is None:
+        raise InputError(
+            f"In {request.path}, {listing(in_cells, 5)} holds separate trials in a cell array. "
+            "Save the continuous signal, from before it was cut into trials."
         )
     longest = max((max(matrices[name].shape) for name in signals), default=0)
     long = [name for name in signals if max(matrices[name].shape) * 20 > longest]
@@ -144,7 +178,12 @@ def _labels(request: Request, variables: Variables, signal: str) -> list[str]:
 
 
 def _units(variables: Variables, signal: str, count: int) -> list[str]:
-    texts = _nearest(variables.texts, ("unit", "units", "chanunit"), signal)
+    of_signal = {
+        name: texts
+        for name, texts in variables.texts.items()
+        if _key(name) == "chanunit" or _key(name.rpartition(".")[0]) not in _SENSOR_STRUCTS
+    }
+    texts = _nearest(of_signal, ("unit", "units", "chanunit"), signal)
     units = texts() if texts else []
     return units if len(units) == count else (units if len(units) == 1 else [""]) * count
 

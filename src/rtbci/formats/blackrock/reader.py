@@ -54,7 +54,14 @@ def _sibling(path: Path, suffix: str) -> Path | None:
 
 def _events(nev: Nev, timeline: SampleClock) -> Iterator[Event]:
     runs = [0, *timeline.resets]
-    for ticks, label, resets in nev.marks():
+    marks = list(nev.marks())
+    if marks and marks[-1].resets < len(timeline.resets):
+        doubtful = sum(mark.resets == marks[-1].resets for mark in marks)
+        warn(
+            f"The signal's clock is reset more often than {nev.path} shows, so its last {doubtful} "
+            "events may be placed before a reset that they follow. Check them, or give --events."
+        )
+    for ticks, label, resets in marks:
         yield timeline.event(ticks / nev.ticks_per_s, 0.0, label, runs[min(resets, len(runs) - 1)])
 
 

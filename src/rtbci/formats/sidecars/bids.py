@@ -7,7 +7,7 @@ from pathlib import Path
 from rtbci.channels import channel_key, is_unit_unknown, unique_names
 from rtbci.errors import InputError, warn
 from rtbci.formats.detect import RECORDING_SUFFIXES
-from rtbci.formats.tables.rows import read_table
+from rtbci.formats.tables.rows import Row, read_sidecar
 from rtbci.layout import Channel
 from rtbci.text import listing
 from rtbci.types import StreamInfo
@@ -55,7 +55,7 @@ def _sidecar(path: Path, kind: str) -> Path | None:
 def apply_channel_table(path: Path, channels: list[Channel]) -> tuple[list[Channel], list[int]]:
     """`channels` with the table's types, and units where they had none; and which are bad."""
     columns = {"name": _NAME, "type": ("type",), "unit": ("units", "unit"), "status": ("status",)}
-    rows = list(read_table(path, columns, [["name"]]))
+    rows = read_sidecar(path, columns, [["name"]], lambda row: row)
     if not any(channel.label for channel in channels) and len(rows) == len(channels):
         channels = [replace(c, label=r.text("name")) for c, r in zip(channels, rows, strict=True)]
     names = unique_names([channel.label for channel in channels])
@@ -99,12 +99,15 @@ def _warn_of_other_names(path: Path, unknown: list[str], unlisted: list[str]) ->
 def read_electrodes(path: Path) -> dict[str, tuple[float, ...]]:
     """`(x, y, z)`, or `(x, y)`, by name from an `electrodes.tsv`, in the table's own unit."""
     columns = {"name": _NAME, "x": ("x",), "y": ("y",), "z": ("z",)}
-    positions: dict[str, tuple[float, ...]] = {}
-    for row in read_table(Path(path), columns, [["name"]]):
-        x, y, z = (row.number(axis) for axis in "xyz")
-        if x is not None and y is not None:
-            positions[row.text("name")] = (x, y) if z is None else (x, y, z)
-    return positions
+    rows = read_sidecar(Path(path), columns, [["name"]], _electrode)
+    return {name: position for name, position in rows if position}
+
+
+def _electrode(row: Row) -> tuple[str, tuple[float, ...]]:
+    x, y, z = (row.number(axis) for axis in "xyz")
+    if x is None or y is None:
+        return row.text("name"), ()
+    return row.text("name"), (x, y) if z is None else (x, y, z)
 
 
 def find_recordings(folder: Path) -> list[Path]:

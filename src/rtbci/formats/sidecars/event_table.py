@@ -1,9 +1,12 @@
 """Events from a table beside the recording, such as BIDS' `_events.tsv`."""
 
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from rtbci.errors import InputError, warn
-from rtbci.formats.tables.rows import SECONDS_PER, Row, read_table
+from rtbci.formats.events import told_apart
+from rtbci.formats.tables.rows import SECONDS_PER, Row, read_sidecar, read_table
 from rtbci.formats.timing.sample_clock import SampleClock
 from rtbci.limits import MAX_EVENTS
 from rtbci.text import printable
@@ -22,33 +25,45 @@ _COLUMNS = {
     ),
     "value": ("value", "code", "trigger"),
 }  # fmt: skip
+_REQUIRED = [("onset", "onset_ms", "sample")]
 
 
-def read_events(path: Path, timeline: SampleClock) -> list[Event]:
-    """The table's events on the sample clock. Its times count from the first sample."""
-    events, timeless = [], 0
-    for row in read_table(path, _COLUMNS, [("onset", "onset_ms", "sample")]):
-        label = row.text("label") or row.text("value") or "event"
-        onset = _seconds(row, "onset", timeline.rate)
-        duration = _seconds(row, "duration", timeline.rate)
-        end = _seconds(row, "end", timeline.rate)
-        if duration is None and end is not None and onset is not None:
-            duration = end - onset
-        if duration is not None and duration < 0:
-            raise row.error("the event ends before it starts")
-        if onset is not None:
-            events.append(timeline.event(timeline.origin + onset, duration or 0.0, label))
-        elif (sample := row.number("sample")) is not None:
-            events.append(Event(sample / timeline.rate, duration or 0.0, label))
-        elif row.cells.get("onset", "").casefold() == "n/a":  # as BIDS allows
-            timeless += 1
-        else:
-            raise row.error("the event has no onset. Give one in seconds, or delete the row")
-        if len(events) > MAX_EVENTS:
-            raise InputError(f"{path} has more than {MAX_EVENTS:,} events, which is the limit.")
-    if timeless:
+def read_events(path: Path, timeline: SampleClock, strict: bool = True) -> list[Event]:
+    """The table's events on the sample clock. Its times count from the first sample.
+
+    A flawed row is an error if `strict`, and is otherwise left out with a warning.
+    """
+    parse = partial(_event, timeline)
+    if strict:
+        rows = list(map(parse, islice(read_table(path, _COLUMNS, _REQUIRED), MAX_EVENTS + 1)))
+    else:
+        rows = read_sidecar(path, _COLUMNS, _REQUIRED, parse)
+    if len(rows) > MAX_EVENTS:
+        raise InputError(f"{path} has more than {MAX_EVENTS:,} events, which is the limit.")
+    events = [event for event in rows if event is not None]
+    if timeless := len(rows) - len(events):
         warn(f"{timeless} of the events in {path} have no onset, and are left out.")
-    return events
+    return told_apart(events)
+
+
+def _event(timeline: SampleClock, row: Row) -> Event | None:
+    texts = tuple(dict.fromkeys(filter(None, (row.text("label"), row.text("value")))))
+    label = texts[0] if texts else "event"
+    fields = texts if len(texts) > 1 else ()
+    onset = _seconds(row, "onset", timeline.rate)
+    duration = _seconds(row, "duration", timeline.rate)
+    end = _seconds(row, "end", timeline.rate)
+    if duration is None and end is not None and onset is not None:
+        duration = end - onset
+    if duration is not None and duration < 0:
+        raise row.error("the event ends before it starts")
+    if onset is not None:
+        return timeline.event(timeline.origin + onset, duration or 0.0, label, fields=fields)
+    if (sample := row.number("sample")) is not None:
+        return Event(sample / timeline.rate, duration or 0.0, label, fields)
+    if row.cells.get("onset", "").casefold() == "n/a":  # as BIDS allows
+        return None
+    raise row.error("the event has no onset. Give one in seconds, or delete the row")
 
 
 def _seconds(row: Row, column: str, rate: float) -> float | None:

@@ -1,4 +1,4 @@
-"""Text with one row a sample and one column a channel: CSV, TSV, and two makers' exports."""
+"""Text with one row a sample and one column a channel: CSV, TSV, and some makers' exports."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,9 @@ from rtbci.errors import InputError, warn
 from rtbci.formats.codes import EVENT_NAMES
 from rtbci.formats.stored import Request, Stored
 from rtbci.formats.tables.biotrace import is_biotrace, open_biotrace
+from rtbci.formats.tables.notation import to_number
 from rtbci.formats.tables.openbci import is_openbci, open_openbci
+from rtbci.formats.tables.openvibe import is_openvibe, open_openvibe
 from rtbci.formats.tables.rows import SECONDS_PER, column_key, split_unit
 from rtbci.formats.tables.samples import TableSamples, sample_lines
 from rtbci.formats.tables.shape import TableShape, counts_up, find_shape, first_lines, stated_rate
@@ -18,6 +20,8 @@ from rtbci.layout import Channel
 from rtbci.text import listing
 
 _COUNTER_NAMES = ("", "index", "sample", "samples", "sampleindex", "samplenumber", "unnamed0", "n")
+_PACKET_NAME = re.compile(r"(eeg|packet|package|sample)?(counter|num(ber)?)")
+_UNIX_TIMES = (1e9, 4e9)
 _REMARK_NAMES = ("note", "notes", "comment", "comments", "remark", "remarks")
 _UNIT_SUFFIX = re.compile(r"(.+)[_ /](s|ms|us|ns|[uµμ]V|mV)", re.IGNORECASE)
 
@@ -30,7 +34,11 @@ def open_signal_table(request: Request) -> Stored:
     shape = find_shape(request.path, lines)
     if is_openbci(shape):
         return open_openbci(request, shape)
+    if is_openvibe(shape):
+        return open_openvibe(request, shape)
     named = [_channel(*pair) for pair in zip(shape.headings, shape.units, strict=True)]
+    if not any(shape.headings):
+        named = _unnamed_channels(request, shape, named)
     keys = [column_key(channel.label) for channel in named]
     if "onset" in keys and "duration" in keys:
         raise InputError(f"{request.path} is a table of events. Give it with --events.")
@@ -48,7 +56,8 @@ def open_signal_table(request: Request) -> Stored:
         unit = unit if unit in SECONDS_PER else ""
         time = TimeColumn(table.fetch(times[:1]), len(table), table.rows.width, unit)
     timeline = find_timeline(request, stated_rate(shape.titles), time)
-    gaps = {gap for column in counters[:1] for gap in table.counter_gaps(column)}
+    packets = [c for c in columns if _PACKET_NAME.fullmatch(keys[c]) and _is_counter(shape, c)]
+    gaps = {gap for column in (counters + packets)[:1] for gap in table.counter_gaps(column)}
     return Stored(
         "table",
         replace(timeline, gaps=sorted({*timeline.gaps, *gaps})),
@@ -69,6 +78,22 @@ def _channel(heading: str, unit: str) -> Channel:
         elif microvolts_per(match[2]):
             own = match[2]
     return Channel(label, "", own or unit)
+
+
+def _unnamed_channels(request: Request, shape: TableShape, named: list[Channel]) -> list[Channel]:
+    """BrainFlow saves no headings: a counter, the signal, sensors, the Unix time and a marker."""
+    first = [to_number(cell) or 0.0 for cell in shape.sample[0][: len(named)]]
+    clocks = [c for c, value in enumerate(first) if _UNIX_TIMES[0] < value < _UNIX_TIMES[1]]
+    if len(clocks) != 1 or len(shape.sample) < 2:
+        return named
+    kinds = {clocks[0]: "time"}
+    if clocks[0] == len(named) - 2 > 0:
+        kinds |= {0: "counter", len(named) - 1: "marker"}
+    warn(
+        f"{request.path} has no headings, and column {clocks[0] + 1} holds the time of day. Other "
+        "columns may not be neural either: add a row of headings, or choose with --channels."
+    )
+    return [replace(channel, kind=kinds.get(c, "")) for c, channel in enumerate(named)]
 
 
 def _is_used(shape: TableShape, column: int) -> bool:

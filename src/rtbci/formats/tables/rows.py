@@ -4,14 +4,18 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import TypeVar
 
-from rtbci.errors import InputError
+from rtbci.errors import InputError, warn
 from rtbci.formats.tables.notation import Notation
+from rtbci.limits import MAX_HEADER_BYTES
 from rtbci.text_files import read_text, tidy
+
+T = TypeVar("T")
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 COMMENT_MARKS = "#%"
@@ -39,6 +43,7 @@ class Row:
     cells: Mapping[str, str]
     units: Mapping[str, str]  # from headings such as `onset (ms)`
     notation: Notation
+    flaw: str = ""  # why its cells cannot be told apart
 
     def text(self, column: str) -> str:
         """The cell, or nothing where it is absent or `n/a`."""
@@ -85,6 +90,45 @@ def read_table(
 
     `columns` gives, for each wanted column, the headings that may stand for it, best first.
     """
+    return map(_sound, _all_rows(path, columns, required))
+
+
+def read_sidecar(
+    path: Path,
+    columns: Mapping[str, Sequence[str]],
+    required: Sequence[Sequence[str]],
+    parse: Callable[[Row], T],
+) -> list[T]:
+    """Each row, parsed, of a table that nobody asked for: its flaws must not refuse a recording."""
+    parsed = []
+    flawed = 0
+    first_flaw = ""
+    try:
+        for row in _all_rows(path, columns, required):
+            try:
+                parsed.append(parse(_sound(row)))
+            except InputError as error:
+                flawed += 1
+                first_flaw = first_flaw or str(error)
+    except InputError as error:
+        if not path.is_file() or path.stat().st_size > MAX_HEADER_BYTES:
+            raise
+        warn(f"{error} The table is not used.")
+        return []
+    if flawed:
+        warn(f"{first_flaw} Rows with such flaws are left out: {flawed}.")
+    return parsed
+
+
+def _sound(row: Row) -> Row:
+    if row.flaw:
+        raise row.error(row.flaw)
+    return row
+
+
+def _all_rows(
+    path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[Sequence[str]]
+) -> Iterator[Row]:
     text = read_text(path)
     for delimiter in DELIMITERS:
         lines = _lines(path, text, delimiter)
@@ -143,10 +187,10 @@ def _rows(
         if cells == headings or is_comment(cells[0], "#"):
             continue
         wanted = {column: cells[place] for column, place in places.items() if place < len(cells)}
-        row = Row(path, line, wanted, units, notation)
+        flaw = ""
         if any(cells[len(headings) :]):
-            raise row.error(
+            flaw = (
                 f"there are {len(cells)} cells under {len(headings)} column names. "
                 "Quote cells that hold the separator, and write decimals with a point"
             )
-        yield row
+        yield Row(path, line, wanted, units, notation, flaw)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ class SampleClock:
     samples: Sequence[int] = (0,)
     times: Sequence[float] = (0.0,)
     gaps: Sequence[int] = ()  # each sample that follows a break
+    in_pauses: list[float] = field(default_factory=list, compare=False)  # times that `event` moved
 
     @classmethod
     def of_stretches(
@@ -58,12 +59,16 @@ class SampleClock:
             since = 0.0
         return self.samples[index] / self.rate + since
 
-    def event(self, time: float, duration: float, label: str, near: int = 0) -> Event:
+    def event(
+        self, time: float, duration: float, label: str, near: int = 0, fields: tuple[str, ...] = ()
+    ) -> Event:
         """An event on the sample clock, shortened by the pauses that it spans."""
         onset = self.seconds(time, near)
+        if self.gaps and self.seconds(time + 1 / self.rate, near) == onset:
+            self.in_pauses.append(time)
         if duration and len(self.samples) > 1:
             duration = max(0.0, self.seconds(time + duration, near) - onset)
-        return Event(onset, duration, label)
+        return Event(onset, duration, label, fields)
 
     def clock(self, start: int, stop: int) -> Floats:
         """The time of each sample from `start` to `stop`."""

@@ -15,10 +15,22 @@ from rtbci.formats.timing.sample_clock import SampleClock
 from rtbci.formats.timing.stamps import estimate_rate, fit_timeline
 from rtbci.types import Floats
 
-TIME_NAMES = ("time", "times", "t", "timestamp", "timestamps", "seconds", "secs", "sec", "zeit")
+TIME_NAMES = (
+    "time",
+    "times",
+    "t",
+    "timestamp",
+    "timestamps",
+    "seconds",
+    "secs",
+    "sec",
+    "zeit",
+    "sampletime",
+)
 
 _FIRST_STAMPS = 1 << 17
 _LEAST_RATE_HZ = 2.0  # times with no unit that advance more slowly are not seconds
+_DOUBTFUL_RATE_HZ = 10.0  # below this they may as well be milliseconds
 _TOLERANCE = 0.1
 
 
@@ -54,6 +66,14 @@ def find_timeline(request: Request, stated: float | None, times: TimeColumn | No
             raise InputError(
                 f"The times in {request.path} advance by {1 / shown:g} a sample, in no stated "
                 "unit. Give the sampling rate with --rate."
+            )
+        if rate < _DOUBTFUL_RATE_HZ and not times.unit:
+            if not rate.is_integer():
+                factor = SECONDS_PER["ms"]
+                rate = estimate_rate(times.first() * factor) or 0.0
+            warn(
+                f"The times in {request.path} advance by {1 / shown:g} a sample, in no stated "
+                f"unit. That is taken as {rate:g} Hz; if it is not, give the rate with --rate."
             )
     else:
         rate = limits.check_rate(known)

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtbci import limits
-from rtbci.errors import warn
 from rtbci.formats.stored import read_bytes
 from rtbci.formats.xdf.clock import ClockOffsets
+from rtbci.formats.xdf.packed import GZIP_START, Unpacked
 from rtbci.limits import DamagedError
 from rtbci.stream_description import DTYPES, StreamDescription, describe_stream, parse_xml
 from rtbci.text_files import decode_field, opened
@@ -45,6 +45,8 @@ class XdfStream:
     chunks: "array[int]" = field(default_factory=lambda: array("q"))  # position, size, count
     offsets: ClockOffsets = field(default_factory=ClockOffsets)
     n_samples: int = 0
+    holes: list[int] = field(default_factory=list)  # each sample that follows a damaged chunk
+    unpacked: Unpacked | None = None  # keeps `path` in being
     # For each piece: its place in the file, its first sample, and the stamp before it.
     positions: "array[int]" = field(default_factory=lambda: array("q"))
     starts: "array[int]" = field(default_factory=lambda: array("q", [0]))
@@ -58,13 +60,21 @@ class XdfStream:
     def scan(self) -> Iterator[Batch]:
         """Every sample of a numeric stream, in order."""
         most, before = max(1, _PIECE_BYTES // (9 + self._width)), 0.0
+        del self.positions[:], self.starts[1:], self.befores[:], self.holes[:]
+        file_size = self.path.stat().st_size
         with opened(self.path) as file:
             for position, size, count in self._chunks():
                 end = position + size
                 while count:
+                    wanted = min(count, most)
                     file.seek(position)
-                    content = file.read(min(end - position, min(count, most) * (9 + self._width)))
-                    stamps, values, used = self._parse(content, min(count, most), before)
+                    content = file.read(min(end - position, wanted * (9 + self._width)))
+                    stamps, values, used = self._parse(content, wanted, before)
+                    is_short = len(stamps) < wanted and end < file_size
+                    is_long = len(stamps) == count and position + used < end
+                    if is_short or is_long or not np.isfinite(stamps).all():
+                        self.holes.append(self.starts[-1])
+                        break
                     if not len(stamps):
                         break
                     self.positions.append(position)
@@ -92,18 +102,21 @@ class XdfStream:
         values = np.concatenate([piece.values for piece in self.pieces(first, last + 1)])
         return values[start - self.starts[first] : stop - self.starts[first]]
 
-    def texts(self) -> Iterator[tuple[int, float, str]]:
-        """Position, time and first text that is not empty, of each sample of a string stream."""
+    def texts(self) -> Iterator[tuple[int, float, tuple[str, ...]]]:
+        """Position, time and the texts that are not empty, of each sample of a string stream."""
         stamp = 0.0
+        file_size = self.path.stat().st_size
         for position, size, count in self._chunks():
-            limits.check_limit(size, limits.MAX_HEADER_BYTES, "bytes of markers in one chunk")
-            content, at = read_bytes(self.path, position, size), 0
+            content = read_bytes(self.path, position, min(size, limits.MAX_HEADER_BYTES))
+            at = 0
             for _ in range(count):
                 try:
-                    stamp, text, at = self._parse_texts(content, at, stamp)
-                except (IndexError, struct.error):
-                    break  # the file was cut here
-                yield position, self.offsets.apply(np.array([stamp]), position).item(), text
+                    stamp, texts, at = self._parse_texts(content, at, stamp)
+                except (DamagedError, IndexError, struct.error):
+                    if position + size < file_size:  # or else the file was cut here
+                        self.holes.append(0)
+                    break
+                yield position, self.offsets.apply(np.array([stamp]), position).item(), texts
 
     @cached_property
     def _dtype(self) -> np.dtype:
@@ -113,7 +126,7 @@ class XdfStream:
     def _width(self) -> int:
         return self._dtype.itemsize * len(self.description.channels)
 
-    @cached_property
+    @property
     def _period(self) -> float:
         return self.description.rate and 1 / self.description.rate
 
@@ -135,8 +148,11 @@ class XdfStream:
             stamps = np.where(latest < 0, before, stamps[latest]) + (rows - latest) * self._period
         return stamps, values.view(self._dtype), used
 
-    def _parse_texts(self, content: bytes, at: int, before: float) -> tuple[float, str, int]:
-        stamp, first = before + self._period, ""
+    def _parse_texts(
+        self, content: bytes, at: int, before: float
+    ) -> tuple[float, tuple[str, ...], int]:
+        stamp = before + self._period
+        texts = []
         if content[at]:
             stamp, at = struct.unpack_from("<d", content, at + 1)[0], at + 8
         at += 1
@@ -144,9 +160,9 @@ class XdfStream:
             length, at = _count(content, at)
             if at + length > len(content):
                 raise IndexError(at)
-            first = first or decode_field(content[at : at + length]).strip()
+            texts.append(decode_field(content[at : at + length]).strip())
             at += length
-        return stamp, first, at
+        return stamp, tuple(filter(None, texts)), at
 
 
 def _locate(content: bytes, count: int, width: int) -> tuple[Ints, Bools, int]:
@@ -164,7 +180,7 @@ def _locate(content: bytes, count: int, width: int) -> tuple[Ints, Bools, int]:
             at = found.pop()
         places = np.array(found, dtype=np.int64)
     if (flags[places] & ~np.uint8(_STAMPED)).any():
-        raise DamagedError("its samples do not fit their stream's description")
+        places = places[:0]  # these are no samples of this stream
     return places, flags[places] != 0, at
 
 
@@ -178,9 +194,21 @@ def _count(content: bytes, at: int) -> tuple[int, int]:
     return int.from_bytes(content[at + 1 : at + 1 + size], "little"), at + 1 + size
 
 
-def read_streams(path: Path) -> tuple[list[XdfStream], bool, bool]:
-    """The streams; whether the file is cut off; and whether a damaged part was passed over."""
+class XdfFile(NamedTuple):
+    """The streams of a file, and what is wrong with it."""
+
+    streams: list[XdfStream]
+    cut_off: bool
+    holed: bool  # a damaged part was passed over
+    flaws: list[str]  # of each stream header that could not be read
+
+
+def read_streams(path: Path) -> XdfFile:
+    """Find every chunk. After damage, go on from the next boundary mark."""
+    unpacked = Unpacked(path) if read_bytes(path, 0, 2) == GZIP_START else None
+    path = unpacked.path if unpacked else path
     streams: dict[int, XdfStream] = {}
+    flaws: list[str] = []
     size, at, holed, described = path.stat().st_size, 4, False, 0
     with opened(path) as file:
         if file.read(4) != b"XDF:":
@@ -198,15 +226,20 @@ def read_streams(path: Path) -> tuple[list[XdfStream], bool, bool]:
             if tag == _STREAM_HEADER and end <= size and number not in streams:
                 described += end - body
                 limits.check_limit(described, 4 * limits.MAX_HEADER_BYTES, "bytes of headers")
-                limits.check_limit(len(streams) + 1, limits.MAX_STREAMS, "streams")
-                description = describe_stream(parse_xml(read_bytes(path, body, end - body)))
-                streams[number] = XdfStream(path, number, description)
+                limits.check_limit(len(streams) + len(flaws) + 1, limits.MAX_STREAMS, "streams")
+                try:
+                    description = describe_stream(parse_xml(read_bytes(path, body, end - body)))
+                    streams[number] = XdfStream(path, number, description, unpacked=unpacked)
+                except DamagedError as error:
+                    flaws.append(str(error))
             elif number in streams:
-                _note(streams[number], tag, head[body - at :], body, min(end, size))
+                try:
+                    _note(streams[number], tag, head[body - at :], body, min(end, size))
+                except DamagedError:
+                    holed = True
             at = end
-    if holed:
-        warn(f"{path} is damaged in the middle. What can be read is used, with a gap.")
-    return list(streams.values()), at > size, holed
+    cut_off = at > size or (unpacked is not None and unpacked.cut_off)
+    return XdfFile(list(streams.values()), cut_off, holed, flaws)
 
 
 def _chunk_head(head: bytes, at: int) -> tuple[int, int, int, int]:

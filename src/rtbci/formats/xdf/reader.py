@@ -4,38 +4,50 @@ A file that rtbci recorded says so itself, with a role in each stream's header. 
 streams are joined, its `breaks` stream lists the gaps, and its decoded output is left alone.
 """
 
+import math
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import accumulate, chain
+from itertools import accumulate, chain, islice
 
 import numpy as np
 
 from rtbci import limits
 from rtbci.channels import channel_key, is_kind_neural, microvolts_per
-from rtbci.errors import warn
+from rtbci.errors import InputError, warn
 from rtbci.formats.codes import code_label, held_states
 from rtbci.formats.recording import Fetch, Targets
 from rtbci.formats.stored import Request, Stored
 from rtbci.formats.timing.resample import resample
 from rtbci.formats.timing.sample_clock import SampleClock
-from rtbci.formats.timing.stamps import effective_rate, fit_timeline
+from rtbci.formats.timing.stamps import effective_rate, estimate_rate, fit_timeline
 from rtbci.formats.xdf.chunks import XdfStream, read_streams
+from rtbci.labels import FIELD_SEPARATOR
 from rtbci.layout import neural_flags, target_names, unit_handed_on
 from rtbci.text import listing
 from rtbci.types import Event, Floats, Numbers
 
 _MARKER_TYPE = re.compile(r"marker|event|trigger|stim", re.IGNORECASE)
 _OFF_NOMINAL = 0.01
+_LINE_SHARE = 0.8  # of the samples that its rate promises, which a sampled line delivers
+_PIECES_JUDGED = 1000
 
 _Signal = list[XdfStream]  # several where the sender came back with another description
 
 
 def open_xdf(request: Request) -> Stored:
     """One regular stream, with the markers and the non-neural streams recorded beside it."""
-    streams, cut_off, holed = read_streams(request.path)
-    parts = _choose(request, [stream for stream in streams if stream.n_samples])
+    streams, cut_off, holed, flaws = read_streams(request.path)
+    filled = [stream for stream in streams if stream.n_samples]
+    if flaws and all(map(_is_markers, filled)):
+        raise limits.DamagedError(flaws[0])
+    if flaws:
+        warn(
+            f"{len(flaws)} of the streams in {request.path} are left out. Of the first, {flaws[0]}."
+        )
+    _assume_rates(request, filled)
+    parts = _choose(request, filled)
     signal = parts[0].description
     stamps = (piece.stamps for part in parts for piece in part.scan())
     timeline = fit_timeline(stamps, signal.rate)
@@ -46,13 +58,41 @@ def open_xdf(request: Request) -> Stored:
         cut_off=cut_off, positions=signal.positions, overrides=signal.overrides,
     )  # fmt: skip
     recorded = [s for s in streams if s.n_samples and s.description.role == "signal"]
-    if parts == recorded and not holed:  # or the notes count other samples than these
+    holes = [
+        start + hole for start, part in zip(starts, parts, strict=False) for hole in part.holes
+    ]
+    if parts == recorded and not holed and not holes:  # or the notes count other samples than these
         _add_live_notes(stored, streams)
-    gaps = {gap for gap in (*stored.timeline.gaps, *starts) if 0 < gap < stored.n_samples}
+    gaps = {gap for gap in (*stored.timeline.gaps, *starts, *holes) if 0 < gap < stored.n_samples}
     stored.timeline = replace(timeline, gaps=sorted(gaps))
     others = [s for s in streams if s.n_samples and not s.description.role and s not in parts]
     _add_others(request, stored, parts, others)
+    if holed or any(stream.holes for stream in streams):
+        warn(
+            f"{request.path} is damaged in the middle. What can be read is used, with a gap; "
+            "markers in the damaged part are lost."
+        )
     return stored
+
+
+def _assume_rates(request: Request, streams: list[XdfStream]) -> None:
+    """Some amplifiers are sent as irregular. They count where the file has no regular one."""
+    if request.stream is None and any(map(_is_surely_neural, streams)):
+        return
+    for stream in streams:
+        description = stream.description
+        if description.rate or description.role or _is_markers(stream) or not _is_neural(stream):
+            continue
+        stamps = [piece.stamps for piece in islice(stream.scan(), _PIECES_JUDGED)]
+        rate = request.rate or estimate_rate(np.concatenate([np.empty(0), *stamps]))
+        if rate is None:
+            raise InputError(f"{request.path} states no sampling rate. Give it with --rate.")
+        if request.rate is None:
+            warn(
+                f"The stream {listing([description.name])} of {request.path} states no rate. Its "
+                f"stamps show {rate:g} Hz, which is used; give another with --rate."
+            )
+        stream.description = replace(description, rate=limits.check_rate(rate))
 
 
 def _add_others(request: Request, stored: Stored, parts: _Signal, others: list[XdfStream]) -> None:
@@ -111,10 +151,14 @@ def _summary(parts: _Signal) -> str:
 
 
 def _is_surely_neural(stream: XdfStream) -> bool:
+    return bool(stream.description.rate) and _is_neural(stream)
+
+
+def _is_neural(stream: XdfStream) -> bool:
     """Whether a type or a unit says so. Channels that say nothing may as well be a dataglove's."""
     description = stream.description
     pairs = zip(description.channels, neural_flags(description.channels), strict=True)
-    return bool(description.rate) and any(
+    return any(
         is_kind_neural(description.kind)
         or channel_key(description.kind) == "signal"  # OpenViBE
         or is_kind_neural(channel.kind)
@@ -127,6 +171,8 @@ def _is_surely_neural(stream: XdfStream) -> bool:
 def _is_markers(stream: XdfStream) -> bool:
     description = stream.description
     if stream.is_text or _MARKER_TYPE.search(description.kind):
+        return True
+    if not description.rate and _MARKER_TYPE.search(description.name):
         return True
     is_integer = description.channel_format.startswith("int")
     return is_integer and not description.rate and len(description.channels) == 1
@@ -196,30 +242,47 @@ def _stretches(rows: list[tuple[int, int]], n_samples: int) -> list[range]:
 
 def _events(stream: XdfStream, parts: _Signal, timeline: SampleClock) -> Iterator[Event]:
     markers = stream.texts() if stream.is_text else _numeric_markers(stream)
-    for count, (position, time, label) in enumerate(markers, 1):
+    for count, (position, time, texts) in enumerate(markers, 1):
         limits.check_limit(count, limits.MAX_EVENTS, "events")
-        if label:
+        if texts:
             near = sum(part.starts[bisect_right(part.positions, position)] for part in parts)
-            yield timeline.event(time, 0.0, label, near)
+            fields = texts if len(texts) > 1 else ()
+            yield timeline.event(time, 0.0, FIELD_SEPARATOR.join(texts), near, fields)
 
 
-def _numeric_markers(stream: XdfStream) -> Iterator[tuple[int, float, str]]:
-    """Every sample of an irregular stream. A regular one is a trigger line, which idles at 0."""
-    last = 0
+def _numeric_markers(stream: XdfStream) -> Iterator[tuple[int, float, tuple[str, ...]]]:
+    """Each sample is a marker. With a stated rate 0 is idle, and a sampled line holds its codes."""
+    is_line = _is_sampled(stream)
+    last = np.zeros((1, len(stream.description.channels)))
     for position, stamps, values in stream.scan():
-        codes = values[:, 0]
-        marked = np.isfinite(codes)
+        codes = values
+        if is_line:
+            has_stepped = (values != 0) & (values != np.vstack([last, values[:-1]]))
+            codes = np.where(has_stepped, values, np.nan)
+            last = values[-1:]
+        marked = np.isfinite(codes).any(axis=1)
         if stream.description.rate:
-            marked &= (codes != 0) & (codes != np.append(last, codes[:-1]))
-            last = codes[-1]
-        for time, code in zip(stamps[marked].tolist(), codes[marked].tolist(), strict=True):
-            yield position, time, code_label(code)
+            marked &= values.any(axis=1)
+        for time, row in zip(stamps[marked].tolist(), codes[marked].tolist(), strict=True):
+            yield position, time, tuple(code_label(code) for code in row if math.isfinite(code))
+
+
+def _is_sampled(stream: XdfStream) -> bool:
+    """Whether a stream keeps to the rate that it states. Many senders of markers do not."""
+    rate = stream.description.rate
+    if not rate:
+        return False
+    stamps = np.concatenate([[], *(p.stamps for p in islice(stream.scan(), _PIECES_JUDGED))])
+    if len(stamps) < 2:
+        return True
+    is_dense = len(stamps) >= _LINE_SHARE * rate * np.ptp(stamps)
+    return bool(is_dense or np.mean(np.diff(stamps) < 1.5 / rate) >= _LINE_SHARE)
 
 
 def _targets(stream: XdfStream, timeline: SampleClock) -> list[Targets]:
     description = stream.description
     firsts = np.fmax.accumulate([-np.inf, *(piece.stamps[0] for piece in stream.scan())])[1:]
-    gains = np.array([microvolts_per(channel.unit) or 1.0 for channel in description.channels])
+    gains = np.array([c.gain * (microvolts_per(c.unit) or 1.0) for c in description.channels])
 
     def fetch(start: int, stop: int) -> Floats:
         wanted = timeline.clock(start, stop)
