@@ -8,6 +8,8 @@ import rtbci
 from rtbci import DataWarning, InputError
 from tests.formats.writers import NAMES, RATE, Xdf, counts
 
+pytestmark = pytest.mark.filterwarnings("error")  # also those of events that were moved
+
 STAMPS = 100 + np.arange(1000) / RATE
 
 
