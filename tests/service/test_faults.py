@@ -321,7 +321,7 @@ def test_a_dead_thread_ends_the_run_and_says_so(
     run.feed(amplifier.switch_on(), mid_movement)
     victims = {
         "acquisition": "rtbci.lsl.ring.Ring.reserve",
-        "marker": "rtbci.lsl.markers.MarkerReader._look",
+        "marker": "rtbci.lsl.connector.Connector._absence",
         "decoding": "rtbci.service.fanout.Fanout.tend",
     }
     monkeypatch.setattr(victims[thread], lambda *_: 1 / 0)

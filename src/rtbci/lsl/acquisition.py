@@ -1,7 +1,7 @@
 """The acquisition thread: from an LSL inlet into the ring, with what the stamps say of it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -9,10 +9,10 @@ import numpy as np
 
 from rtbci.errors import InputError
 from rtbci.layout import Overrides
-from rtbci.lsl.connector import Connector
+from rtbci.lsl.connector import Connector, Flow, Silence
 from rtbci.lsl.counter import SampleCounter
 from rtbci.lsl.discovery import local_clock
-from rtbci.lsl.inlet import LiveStream, StreamLostError
+from rtbci.lsl.inlet import LiveStream
 from rtbci.lsl.ring import Ring
 from rtbci.lsl.timeline import Losses, Piece, Timeline
 from rtbci.stream_description import DTYPES
@@ -26,7 +26,6 @@ _BATCH_S = 0.02  # the signal worth a wake-up when there are no frames to go by
 _PATIENCE_S = 0.05
 _EMPTY_PULLS = 6  # so many in a row are a stall; a clock would also count our own suspension
 _FOLLOW_CLOCK_S = 0.5
-_ADVISE_AFTER_S = 3.0
 _MAX_STAMP = 1e15
 
 
@@ -39,13 +38,6 @@ class Chunk(NamedTuple):
     arrival: float
     ring: Ring
     ticket: int
-
-
-class Silence(NamedTuple):
-    """No samples are coming, and why."""
-
-    detail: str
-    unfit: bool = False  # there is a stream, but it cannot be used
 
 
 Arrival: TypeAlias = Chunk | LiveStream | Silence
@@ -71,30 +63,15 @@ class Acquisition:
         self.timeline: Timeline | None = None
         self.delivered = 0  # samples
         self._hop = hop
-        self._deliver, self._stop, self._accept = deliver, stop, accept
-        self._connector = Connector(name, stop, overrides, self._check)
-        self._clock = local_clock()
+        self._deliver = deliver
+        self._accept = accept
+        self._connector = Connector(name, stop, self._follow, self._report, overrides, self._check)
         self._silence: Silence | None = None
         self._newest: float | None = None  # the local time of the last sample
 
     def run(self) -> None:
         """Connect, pull and reconnect until told to stop."""
-        try:
-            self._keep_connected()
-        finally:
-            self._connector.rest()
-
-    def _keep_connected(self) -> None:
-        stream, began = None, self._clock()
-        while not self._stop.is_set():
-            if stream is not None:
-                stream = self._follow(stream)
-            elif (stream := self._look()) is None:
-                if self.timeline is None and self._clock() > began + _ADVISE_AFTER_S:
-                    self._report(Silence(self._connector.absence()))
-                self._stop.wait(0.02)
-        if stream is not None:
-            stream.close()
+        self._connector.run()
 
     def _check(self, stream: LiveStream) -> None:
         if stream.description.channel_format == "string" or not stream.info.rate:
@@ -105,53 +82,36 @@ class Acquisition:
         if self._accept:
             self._accept(stream)
 
-    def _look(self, current: LiveStream | None = None) -> LiveStream | None:
-        try:
-            stream = self._connector.poll(current)
-        except InputError as error:
-            if self.timeline is None:
-                raise
-            self._report(Silence(str(error), unfit=True))
-            return None
-        if stream is None and self._silence and self._silence.unfit:
-            self._report(Silence("No stream that fits is sending."))
-        return stream
-
     def _report(self, silence: Silence) -> None:
+        if silence.unfit and self.timeline is None:
+            raise InputError(silence.detail)
         if silence != self._silence:
             self._silence = silence
             self._deliver(silence)
 
-    def _follow(self, stream: LiveStream) -> LiveStream | None:
-        """Pull until the stream is lost or replaced. Returns the replacement."""
-        try:
-            return self._pull(stream)
-        except StreamLostError as error:
-            self._report(Silence(str(error)))
-            return None
-        finally:
-            self._connector.drop(stream)
-
-    def _pull(self, stream: LiveStream) -> LiveStream | None:
+    def _follow(self, stream: LiveStream) -> Iterator[Flow]:
         link = _Link(stream, self.losses, self._newest)
-        self.timeline, self._silence = link.timeline, None
+        self.timeline = link.timeline
+        self._silence = None
         self._deliver(stream)
-        hop, empty = self._hop or max(1, round(_BATCH_S * stream.info.rate)), 0
-        while not self._stop.is_set():
+        hop = self._hop or max(1, round(_BATCH_S * stream.info.rate))
+        empty_pulls = 0
+        while True:
             chunks = link.pull(hop - self.delivered % hop)
             if chunks is not None:
                 for chunk in chunks:
                     self.delivered += len(chunk.data)
                     self._deliver(chunk)
-                if empty > _EMPTY_PULLS:
-                    self._connector.rest()
-                empty, self._silence, self._newest = 0, None, link.newest
-            elif (empty := empty + 1) == _EMPTY_PULLS:
+                empty_pulls = 0
+                self._silence = None
+                self._newest = link.newest
+                yield Flow.FLOWING
+                continue
+            empty_pulls += 1
+            if empty_pulls == _EMPTY_PULLS:
                 link.timeline.silence()
                 self._report(Silence(f"The stream {printable(stream.name)} sends nothing."))
-            elif empty > _EMPTY_PULLS and (successor := self._look(stream)):
-                return successor
-        return None
+            yield Flow.OVERDUE if empty_pulls > _EMPTY_PULLS else Flow.QUIET
 
 
 class _Link:

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 from rtbci.channels import find_channels
 from rtbci.errors import InputError, RunError
 from rtbci.layout import Overrides
-from rtbci.lsl.acquisition import Acquisition, Arrival, Chunk, Silence
+from rtbci.lsl.acquisition import Acquisition, Arrival, Chunk
+from rtbci.lsl.connector import Silence
 from rtbci.lsl.discovery import local_clock
 from rtbci.lsl.inlet import LiveStream
 from rtbci.lsl.markers import Marker, MarkerReader

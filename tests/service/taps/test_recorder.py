@@ -7,10 +7,10 @@ import pyxdf
 
 import rtbci
 from rtbci.errors import DataWarning
+from rtbci.lsl import connector
 from rtbci.lsl.discovery import lsl
 from rtbci.service import live
 from rtbci.service.replay import Replay
-from rtbci.service.taps import side_streams
 from rtbci.service.taps.lsl_outlet import FrameOutlet
 from rtbci.service.taps.outputs import OutletTap
 from rtbci.service.taps.recorder import Recorder
@@ -107,7 +107,7 @@ def test_the_file_and_the_lsl_outlet_hold_the_published_frames(
 def test_kinematics_at_another_rate_are_recorded_on_the_clock_of_the_signal(
     start, rig, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(side_streams, "_ABSENT_S", 1.0)
+    monkeypatch.setattr(connector, "_ADVISE_AFTER_S", 1.0)
     ramp = np.arange(10_000.0)[:, None]
     glove = rigs.Rig("Dataglove", "float32", [{"label": "thumb"}], ramp, chunk_s=0.04)
     recorder = Recorder(tmp_path / "a.xdf", kinematics=[f"{rig.name}-glove", "absent-glove"])

@@ -1,20 +1,20 @@
 """Streams that are recorded beside the signal, such as a dataglove's, each on its own thread."""
 
 import threading
+from collections.abc import Iterator
 
-from rtbci.errors import InputError
 from rtbci.formats.xdf.spool import XdfSpool
 from rtbci.formats.xdf.tracks import ReceivedTrack
-from rtbci.lsl.connector import Connector
+from rtbci.lsl.connector import Connector, Flow, Silence
 from rtbci.lsl.discovery import lsl
-from rtbci.lsl.inlet import LiveStream, StreamLostError
+from rtbci.lsl.inlet import LiveStream
 from rtbci.lsl.timeline import Timeline
 from rtbci.text import printable
 from rtbci.types import Floats, Numbers
 
 _PULL_S = 0.05
 _MOST = 4096
-_ABSENT_S = 3.0
+_OVERDUE_S = 3.0
 
 
 class SideStream:
@@ -31,7 +31,7 @@ class SideStream:
         self._described = ""  # the uid of the stream whose header the track has
         self._clock = lsl().local_clock
         self._stop = threading.Event()
-        self._connector = Connector(name, self._stop)
+        self._connector = Connector(name, self._stop, self._follow, self._report)
         self._thread = threading.Thread(target=self._run, name="rtbci-kinematics", daemon=True)
         self._thread.start()
 
@@ -41,55 +41,33 @@ class SideStream:
         self._thread.join(0.5)
 
     def _run(self) -> None:
-        stream, absent_since = None, self._clock()
         try:
-            while not self._stop.is_set():
-                if stream is not None:
-                    stream, absent_since = self._follow(stream), self._clock()
-                elif (stream := self._look()) is None:
-                    if not self.problem and self._clock() > absent_since + _ABSENT_S:
-                        self._complain(self._connector.absence())
-                    self._stop.wait(_PULL_S)
+            self._connector.run()
         except Exception as error:
-            self._complain(f"Its thread failed ({error!r}).")
-        finally:
-            self._connector.rest()
+            self._report(Silence(f"Its thread failed ({error!r})."))
 
-    def _complain(self, cause: str) -> None:
-        self.problem = f"{printable(self.name)} is not being recorded. {cause}"
+    def _report(self, silence: Silence) -> None:
+        self.problem = f"{printable(self.name)} is not being recorded. {silence.detail}"
 
-    def _look(self, current: LiveStream | None = None) -> LiveStream | None:
-        try:
-            return self._connector.poll(current)
-        except InputError as error:
-            if current is None:
-                self._complain(str(error))
-            return None
-
-    def _follow(self, stream: LiveStream) -> LiveStream | None:
-        """Record until the stream goes. Returns its successor, if that came first."""
+    def _follow(self, stream: LiveStream) -> Iterator[Flow]:
         timeline = Timeline(stream.info.rate) if stream.info.rate else None
-        heard, self.problem = self._clock(), None
-        try:
-            while not self._stop.is_set():
-                data, stamps = stream.pull(_PULL_S, _MOST, _MOST)
-                stream.follow_clock()
-                if len(stamps):
-                    heard, self.problem = self._clock(), None
-                    self._connector.rest()
-                    times = _local_times(stamps, heard, stream.offset, timeline)
-                    self._keep(stream, data, stamps, times)
-                elif self._clock() > heard + _ABSENT_S:
-                    if timeline:
-                        self._complain("It has stopped sending.")
-                    # A machine that loses power never closes its connection.
-                    if not self._connector.sees(stream) and (successor := self._look(stream)):
-                        return successor
-        except StreamLostError:
-            pass
-        finally:
-            self._connector.drop(stream)
-        return None
+        heard = self._clock()
+        self.problem = None
+        while True:
+            data, stamps = stream.pull(_PULL_S, _MOST, _MOST)
+            stream.follow_clock()
+            if len(stamps):
+                heard = self._clock()
+                self.problem = None
+                times = _local_times(stamps, heard, stream.offset, timeline)
+                self._keep(stream, data, stamps, times)
+                yield Flow.FLOWING
+            elif timeline and self._clock() > heard + _OVERDUE_S:
+                if not self.problem:
+                    self._report(Silence("It has stopped sending."))
+                yield Flow.OVERDUE
+            else:
+                yield Flow.QUIET
 
     def _keep(self, stream: LiveStream, data: Numbers, stamps: Floats, times: Floats) -> None:
         if self._spool.started:
