@@ -41,3 +41,9 @@ def test_a_counter_is_known_by_name_or_type():
     assert SampleCounter.among([Channel("C3"), Channel("Sample Counter", "EEG")], 500)
     assert SampleCounter.among([Channel("x", "COUNTER")], 500)
     assert SampleCounter.among([Channel("C3"), Channel("STATUS")], 500) is None
+
+
+@pytest.mark.parametrize("size", [1, 20])
+def test_loss_shows_at_a_wrap_and_just_after_one_or_after_other_loss(size):
+    values = np.delete(np.arange(2000) % 256, [260, 270, 511, 512, 768])
+    assert losses(values, size) == {260: 1, 269: 1, 509: 2, 764: 1}

@@ -95,14 +95,26 @@ def test_lost_samples_are_counted_and_flag_the_frames_that_they_touch(start, amp
     run = start()
     run.feed(amplifier.switch_on(), 3)
     began = amplifier.at
-    run.feed(amplifier, 0.1, lambda data, stamps: (data[7:], stamps[7:]))
+    run.feed(amplifier, 0.1, lambda data, stamps: (data[27:], stamps[27:]))
     run.feed(amplifier, 3.5)
     frames, status = last_frames(run, model), run.stop()
-    assert (status.lost_samples, status.gaps) == (7, 1)
+    assert (status.lost_samples, status.gaps) == (27, 1)
     assert status.decoded_samples + status.lost_samples == amplifier.at
     assert not any(frame.valid for frame in between(frames, began, began + 0.2 * amplifier.rate))
     assert all(frame.valid for frame in between(frames, began + 3 * amplifier.rate, amplifier.at))
     assert_safe(frames)
+
+
+def test_a_rare_small_loss_is_counted_and_frames_stay_valid(start, amplifier, model):
+    run = start()
+    run.feed(amplifier.switch_on(), 3)
+    began = amplifier.at
+    for _ in range(3):
+        run.feed(amplifier, 0.1, lambda data, stamps: (data[1:], stamps[1:]))
+        run.feed(amplifier, 0.9)
+    frames = last_frames(run, model)
+    assert all(frame.valid for frame in between(frames, began, amplifier.at))
+    assert run.stop().lost_samples == 3
 
 
 def test_a_counter_shows_loss_that_the_stamps_hide(start, amplifier):

@@ -14,6 +14,7 @@ from rtbci.lsl.counter import SampleCounter
 from rtbci.lsl.discovery import local_clock
 from rtbci.lsl.inlet import LiveStream
 from rtbci.lsl.ring import Ring
+from rtbci.lsl.stamp_unit import StampUnit
 from rtbci.lsl.timeline import Losses, Piece, Timeline
 from rtbci.stream_description import DTYPES
 from rtbci.text import printable
@@ -24,9 +25,8 @@ _MAX_RING_BYTES = 512 << 20
 _LONGEST_PULL_S = 0.1
 _BATCH_S = 0.02  # the signal worth a wake-up when there are no frames to go by
 _PATIENCE_S = 0.05
-_EMPTY_PULLS = 6  # so many in a row are a stall; a clock would also count our own suspension
+_EMPTY_PULLS = 6  # so many too many are a stall; a clock would also count our own suspension
 _FOLLOW_CLOCK_S = 0.5
-_MAX_STAMP = 1e15
 
 
 class Chunk(NamedTuple):
@@ -108,10 +108,11 @@ class Acquisition:
                 yield Flow.FLOWING
                 continue
             empty_pulls += 1
-            if empty_pulls == _EMPTY_PULLS:
+            allowed = _EMPTY_PULLS + int(link.timeline.burst_s / _PATIENCE_S)
+            if empty_pulls == allowed:
                 link.timeline.silence()
                 self._report(Silence(f"The stream {printable(stream.name)} sends nothing."))
-            yield Flow.OVERDUE if empty_pulls > _EMPTY_PULLS else Flow.QUIET
+            yield Flow.OVERDUE if empty_pulls > allowed else Flow.QUIET
 
 
 class _Link:
@@ -127,6 +128,7 @@ class _Link:
         self._ring = Ring(rows, self._most, width, dtype)
         self._waste = np.empty((self._most, width), dtype)
         self._counter = SampleCounter.among(stream.description.channels, self._rate)
+        self._unit = StampUnit(self._rate)
         self._clock = local_clock()
         self._followed = 0.0
         self._resuming = newest is not None
@@ -149,9 +151,10 @@ class _Link:
             room[: len(data)] = data
             data = room[: len(data)]
         if arrival > self._followed + _FOLLOW_CLOCK_S:
-            self._follow_clock(arrival)
-        if not abs(sum(stamps.tolist())) < _MAX_STAMP * len(stamps):  # NaN too
-            stamps = self._stamp_on_arrival(len(stamps), arrival)
+            self._followed = arrival
+            self._stream.follow_clock()
+        stamps = self._unit.seconds(stamps, arrival - self._stream.offset)
+        self.timeline.stamped_on_arrival = self._unit.by_arrival
         pieces = self._cut(data, stamps, arrival)
         if self._resuming:
             self._count_outage(stamps.item(0) + pieces[0].shift_s)
@@ -183,15 +186,6 @@ class _Link:
             for piece in self.timeline.update(stamps[start:stop], arrival, offset):
                 pieces.append(piece._replace(start=start + piece.start, stop=start + piece.stop))
         return pieces
-
-    def _follow_clock(self, now: float) -> None:
-        self._followed, before = now, self._stream.offset
-        self._stream.follow_clock()
-        if abs(self._stream.offset - before) > _PATIENCE_S:  # the guess at connection was wrong
-            self.timeline.restart_clock()
-
-    def _stamp_on_arrival(self, n: int, arrival: float) -> Floats:
-        return arrival - self._stream.offset - np.arange(n - 1, -1, -1) / self._rate
 
     def _count_outage(self, first: float) -> None:
         """Count what the amplifier would have sent between two connections."""

@@ -18,9 +18,11 @@ class SampleCounter:
     """Watches one column. A wrap, a reset or a channel that does not count is never loss."""
 
     def __init__(self, column: int, rate: float) -> None:
-        self._column, self._longest = column, _LONGEST_S * rate
+        self._column = column
+        self._longest = _LONGEST_S * rate
         self._last = -np.inf
-        self._even = 0
+        self._even = 0  # steps of one, since the last step that made no sense
+        self._wrap = 0.0  # how many values the counter has, once it has been seen to start again
 
     @classmethod
     def among(cls, channels: Sequence[Channel], rate: float) -> "SampleCounter | None":
@@ -38,8 +40,26 @@ class SampleCounter:
             return {}
         with np.errstate(invalid="ignore", over="ignore"):
             steps = np.diff(data[:, self._column].astype(np.float64), prepend=before)
-        rows = np.flatnonzero(steps != 1)
-        runs = np.diff(rows, prepend=-1 - self._even, append=len(data)) - 1
-        self._even = int(runs[-1])
-        leaps = ((int(row), float(steps[row])) for row in rows[runs[:-1] >= _PROOF])
-        return {row: int(x) - 1 for row, x in leaps if 1 < x <= self._longest and x.is_integer()}
+        found = {}
+        after = 0
+        for row in np.flatnonzero(steps != 1).tolist():
+            self._even += row - after
+            after = row + 1
+            if lost := self._lost_in(steps.item(row)):
+                found[row] = lost
+        self._even += len(data) - after
+        return found
+
+    def _lost_in(self, step: float) -> int:
+        """How many samples a step other than one leaves out."""
+        believed = self._even >= _PROOF and step.is_integer()
+        longest = self._longest
+        if believed and step < 0:
+            if int(1 - step).bit_count() == 1:  # it has run out of bits
+                self._wrap = max(self._wrap, 1 - step)
+            step += self._wrap
+            longest = min(longest, self._wrap / 4)  # more is likelier to be a reset
+        if believed and 1 <= step <= longest:
+            return int(step) - 1
+        self._even = 0
+        return 0

@@ -1,5 +1,6 @@
 """How a live run is doing: its state, its heartbeat, and what the operator is told of them."""
 
+import math
 import statistics
 from collections import deque
 from dataclasses import asdict
@@ -22,6 +23,8 @@ from rtbci.wire.messages import State, StatusMessage
 
 if TYPE_CHECKING:
     from rtbci.service.decoding import Decoding
+
+_LONG_BURST_S = 0.15
 
 
 class Health:
@@ -120,6 +123,18 @@ class Health:
             found.append(
                 f"The stream runs {pace} than its nominal {self._stream.info.rate:g} Hz by over "
                 "1%. Check the amplifier's settings."
+            )
+        if timeline.burst_s > _LONG_BURST_S:
+            delay_s = math.ceil(4 * timeline.burst_s) / 4  # coarse, or each change would be said
+            found.append(
+                f"The stream comes in bursts, which delay frames by up to {1000 * delay_s:.0f} ms. "
+                "Lower the sender's chunk size, or the latency timer of its USB adapter."
+            )
+        if timeline.fell_behind:
+            found.append(
+                "The stream's stamps have fallen over 1 s behind, so frames are timed by arrival. "
+                "That is harmless if the sender counts its stamps, as OpenViBE does. If feedback "
+                "lags, the sender or the network is too slow: restart the stream."
             )
         return found
 
