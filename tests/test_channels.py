@@ -10,6 +10,14 @@ def test_names_match_across_case_padding_and_trailing_dots():
         find_channels(["C5"], ["C3", "a\x1b"], "it")
 
 
+def test_bci2000s_two_names_for_an_unnamed_channel_are_one():
+    assert find_channels(["2", "1"], ["Ch1", "Ch2"], "it") == [1, 0]
+    assert find_channels(["Ch2"], ["1", "2"], "it") == [1]
+    assert find_channels(["1"], ["Ch1", "1"], "it") == [1]
+    with pytest.raises(InputError, match="no channel Ch1"):
+        find_channels(["1", "Ch1"], ["1"], "it")
+
+
 def test_patterns_keep_file_order_and_a_literal_name_needs_no_escape():
     assert select_channels(["a[1]", "c[34]"], ["C4.", "Cz", "C3.", "A[1]"], "it") == [0, 2, 3]
     with pytest.raises(InputError, match="matches G"):

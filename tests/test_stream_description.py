@@ -4,10 +4,10 @@ from rtbci import DataWarning, InputError
 from rtbci.stream_description import parse_description
 
 
-def layout(desc, kind="EEG", count=2):
+def layout(desc, kind="EEG", count=2, channel_format="int16"):
     xml = (
         f"<info><name>amp</name><type>{kind}</type><channel_count>{count}</channel_count>"
-        "<nominal_srate>1000</nominal_srate><channel_format>int16</channel_format>"
+        f"<nominal_srate>1000</nominal_srate><channel_format>{channel_format}</channel_format>"
         f"<desc>{desc}</desc></info>"
     )
     info, gains = parse_description(xml).layout()
@@ -55,3 +55,17 @@ def test_control_characters_are_survived_and_entities_refused():
     assert layout(channels(("a&#27;b", "", "")), count=1)[0].channels == ("a\ufffdb",)
     with pytest.raises(InputError, match="document type"):
         parse_description('<!DOCTYPE info [<!ENTITY a "b">]><info>&a;</info>')
+
+
+def test_a_unit_as_a_power_of_ten_is_of_volts_where_the_type_says_so():
+    described = channels(("A", "0", "eeg"), ("B", "-6", ""), ("C", "-3", "emg"), ("D", "0", "misc"))
+    info, gains = layout(described, count=4)
+    assert (info.units, gains) == (("uV", "uV", "uV", ""), [1e6, 1, 1e3, 1])
+
+
+def test_a_scaling_factor_applies_to_integers_alone():
+    entry = "<channel><unit>microvolts</unit><scaling_factor>{}</scaling_factor></channel>"
+    described = f"<channels>{entry.format(0.1)}{entry.format('0,5')}{entry.format('x')}</channels>"
+    info, gains = layout(described, count=3)
+    assert (info.units, gains) == (("uV", "uV", ""), [0.1, 0.5, 1])
+    assert layout(described, count=3, channel_format="float32")[1] == [1, 1, 1]

@@ -87,16 +87,34 @@ def is_kind_vague(kind: str) -> bool:
     return channel_key(kind) in _VAGUE_TYPES
 
 
+def locate_channels(wanted: Sequence[str], available: Sequence[str]) -> list[int | None]:
+    """The position in `available` of each wanted name, or None.
+
+    BCI2000 calls an unnamed channel `Ch3` when it shares it, and `3` is its name from a file. So
+    these are one channel, unless either list tells them apart.
+    """
+    positions = {channel_key(name): index for index, name in enumerate(available)}
+    keys = [channel_key(name) for name in wanted]
+    asked = set(keys)
+    found = []
+    for key in keys:
+        number = key.removeprefix("ch")
+        alias = f"ch{key}" if number == key else number
+        by_alias = key not in positions and number.isdecimal() and alias not in asked
+        found.append(positions.get(alias if by_alias else key))
+    return found
+
+
 def find_channels(wanted: Sequence[str], available: Sequence[str], where: str) -> list[int]:
     """The position in `available` of each wanted name."""
-    positions = {channel_key(name): index for index, name in enumerate(available)}
-    missing = [name for name in wanted if channel_key(name) not in positions]
+    found = locate_channels(wanted, available)
+    missing = [name for name, position in zip(wanted, found, strict=True) if position is None]
     if missing:
         raise InputError(
             f"{printable(where)} has no channel {listing(missing, 10)}. "
             f"Its channels are: {listing(available)}."
         )
-    return [positions[channel_key(name)] for name in wanted]
+    return [position for position in found if position is not None]
 
 
 def select_channels(patterns: Sequence[str], available: Sequence[str], where: str) -> list[int]:

@@ -1,12 +1,13 @@
 """The XML that describes an LSL stream, live and in an XDF file."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import cycle
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from rtbci.channels import channel_key, is_unit_unknown
+from rtbci.channels import channel_key, is_kind_neural, is_kind_vague, is_unit_unknown
 from rtbci.errors import InputError, warn
 from rtbci.layout import Channel, Overrides, describe
 from rtbci.limits import (
@@ -31,6 +32,9 @@ DTYPES = {
 
 _MAX_ELEMENTS = 500_000
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);")
+# mne-lsl gives a unit as the power of ten of the SI unit that goes with the channel's type.
+_POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
+_BIOPOTENTIALS = {"ecg", "emg", "eog"}
 # A stream's type is free text, so only these say anything about its channels.
 _OTHER_TYPES = {
     "accelerometer", "audio", "control", "dataglove", "ecg", "emg", "eog", "force", "gaze",
@@ -50,6 +54,14 @@ class StreamDescription:
     positions: tuple[tuple[float, ...], ...]  # one a channel, empty where it is not given
     role: str = ""  # what the stream is, in a file that rtbci recorded
     overrides: Overrides | None = None  # the corrections in force while rtbci recorded it
+
+    @property
+    def one_hot(self) -> tuple[str, ...]:
+        """The marker that each channel stands for, in mne-lsl's annotations; else nothing."""
+        if channel_key(self.kind) != "annotations" or self.channel_format == "string":
+            return ()
+        labels = tuple(channel.label for channel in self.channels)
+        return labels if all(labels) else ()
 
     def layout(self, overrides: Overrides | None = None) -> tuple[StreamInfo, Floats]:
         """The stream as rtbci hands it on, and the factor for each channel's values."""
@@ -85,7 +97,7 @@ def describe_stream(root: Element) -> StreamDescription:
     entries = entries or [Element("channel")] * count
     unit = _text(root, "desc/unit", "desc/units", "desc/channels/unit") or shared_unit
     default = Channel(kind=kind if channel_key(kind) in _OTHER_TYPES else "", unit=unit)
-    channels = [_channel(entry, default) for entry in entries]
+    channels = [_channel(entry, default, channel_format.startswith("int")) for entry in entries]
     return StreamDescription(
         name,
         kind,
@@ -98,13 +110,25 @@ def describe_stream(root: Element) -> StreamDescription:
     )
 
 
-def _channel(entry: Element, default: Channel) -> Channel:
+def _channel(entry: Element, default: Channel, holds_counts: bool) -> Channel:
+    kind = _text(entry, "type") or default.kind
     unit = _text(entry, "unit", "units")
-    return Channel(
-        _text(entry, "label", "name"),
-        _text(entry, "type") or default.kind,
-        default.unit if is_unit_unknown(unit) else unit,
-    )
+    if is_unit_unknown(unit):
+        unit = default.unit
+    if unit in _POWERS_OF_TEN:
+        is_voltage = (
+            is_kind_neural(kind) or is_kind_vague(kind) or channel_key(kind) in _BIOPOTENTIALS
+        )
+        unit = _POWERS_OF_TEN[unit] if is_voltage else ""
+    channel = Channel(_text(entry, "label", "name"), kind, unit)
+    # Senders of floats state the factor too, and have applied it.
+    factor = _text(entry, "scaling_factor") if holds_counts else ""
+    if not factor:
+        return channel
+    with suppress(DamagedError):
+        if gain := number(factor, "scaling factor"):
+            return replace(channel, gain=gain)
+    return replace(channel, unit="")
 
 
 def _converted(channels: list[Channel], conversion: str, name: str) -> list[Channel]:

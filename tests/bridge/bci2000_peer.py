@@ -24,7 +24,10 @@ def command(text):
 
 
 def properties(source, labels, samples, rate, kind="float32", units=((0, 1e-6, "V"),)):
-    """`labels` is a list, or a count. `units` are (offset, gain, symbol)."""
+    """`labels` is a list, or a count. `units` are (offset, gain, symbol).
+
+    With `ChannelNames` empty, BCI2000 sends the list `Ch1`, `Ch2`, ..., and not a count.
+    """
     count = labels if isinstance(labels, int) else len(labels)
     index = labels if isinstance(labels, int) else f"{{ {' '.join(map(quote, labels))} }}"
     values = "".join(f"{offset} {gain:.10g} {symbol} -100 100 " for offset, gain, symbol in units)

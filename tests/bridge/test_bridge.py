@@ -2,11 +2,14 @@ import socket
 import threading
 from contextlib import contextmanager
 
+import msgspec
 import numpy as np
 import pytest
 
+from rtbci import load_model
 from rtbci.bridge.server import Bridge
 from rtbci.lsl.discovery import lsl
+from rtbci.model.binding import Binding
 from tests.bridge.bci2000_peer import Memory, command, connect, greeting, values
 from tests.lsl.consumer import Command, Consumer
 from tests.wire.support import until
@@ -116,3 +119,16 @@ def test_blocks_that_were_missed_are_nan_in_their_place_and_are_reported(stream_
     np.testing.assert_allclose(data[8:], np.hstack([BLOCK + 1, CODES]))
     np.testing.assert_allclose(np.diff(stamps), 1 / 256, atol=1e-6)
     np.testing.assert_allclose(times, stamps[[8, 13]], rtol=0, atol=1e-6)
+
+
+def test_a_model_of_a_file_without_channel_names_binds_to_what_bci2000_shares(
+    stream_name, model_path
+):
+    description = load_model(model_path).description
+    numbers = [str(index + 1) for index in range(len(description.channels))]
+    from_file = msgspec.structs.replace(description, channels=tuple(numbers), excluded=())
+    shared = [f"Ch{number}" for number in numbers]
+    with bridging(stream_name) as (address, _), connect(address) as peer:
+        peer.sendall(greeting(shared, 8, description.settings.rate))
+        info = Consumer(stream_name).info
+    assert Binding(from_file, info).columns == list(range(len(numbers)))

@@ -165,13 +165,11 @@ def test_long_chunks_become_a_habit_and_say_nothing_of_the_rate(stamp, size):
     timeline = Timeline(RATE)
     previous = START
     for stamps, at in in_hops((stamp(n, due), due) for n, due in chunks(12, size)):
-        if at - previous > 0.3 + timeline.burst_s:
-            assert at < START + 2.5
-            timeline.silence()
+        assert at - previous < 0.3 + timeline.burst_s or previous == START
         previous = at
         [piece] = timeline.update(stamps, at + 0.001)
         assert not (piece.gap or piece.doubtful or timeline.off_nominal)
-        assert piece.late_s < 0.03 or at < START + 2.5
+        assert piece.late_s < 0.03
     assert timeline.burst_s == pytest.approx(size / RATE, abs=0.002)
     assert timeline.losses == Losses()
     assert timeline.on_local_clock

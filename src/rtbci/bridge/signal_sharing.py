@@ -129,7 +129,7 @@ def _properties(body: bytes) -> _Properties:
     starts = [min(5 * channel, len(words) - 5) for channel in range(count)]
     symbols = [_decode(words[at + 2]) for at in starts]
     return _Properties(
-        labels or [str(index + 1) for index in range(count)],  # as BCI2000 and its files name them
+        labels or [str(index + 1) for index in range(count)],  # as from a `.dat` file
         samples,
         _rate(match[3].split()),
         [MICROVOLTS if microvolts_per(symbol) else symbol for symbol in symbols],

@@ -1,6 +1,5 @@
 """The one reconnect loop: it keeps a named LSL stream open, and checks every successor afresh."""
 
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -59,7 +58,6 @@ class Connector:
         self._refusing = False  # whether the last report was of an unfit stream
         self._unfit: dict[str, str] = {}  # by uid: why
         self._tried: dict[str, float] = {}  # by uid: when. The dead stay visible for a while.
-        self._offsets = {socket.gethostname(): 0.0}
         self._failure = ""
 
     def run(self) -> None:
@@ -149,7 +147,6 @@ class Connector:
 
     def _drop(self, stream: LiveStream) -> None:
         """Close a stream. It is tried again if it stays visible."""
-        self._offsets[stream.host] = stream.offset
         self._tried[stream.uid] = time.monotonic()
         stream.close()
 
@@ -159,7 +156,7 @@ class Connector:
             if self._accept:
                 self._accept(stream)
             self._finder.rest()
-            stream.open(self._offsets.get(stream.host))
+            stream.open()
         except InputError as error:
             self._unfit[found.uid()] = str(error)
             self._tried.pop(found.uid(), None)

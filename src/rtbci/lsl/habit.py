@@ -8,6 +8,7 @@ from rtbci.formats.timing.stamps import WINDOW_S, WINDOWS, Rhythm
 
 LONGEST_BURST_S = 1.0
 _BURST_WINDOWS = 5
+_FIRST_BURST_S = 0.1  # what comes within this time of the first sample came with it
 
 
 class Swings:
@@ -52,6 +53,8 @@ class Habit:
         self.burst_s = 0.0  # how long the oldest sample of a usual burst has waited for the rest
         self._arrivals = Swings(rate, _BURST_WINDOWS)
         self._arrival = math.inf
+        self._began = math.inf
+        self._period = 1 / rate
 
     @property
     def rhythm(self) -> Rhythm:
@@ -63,6 +66,12 @@ class Habit:
         swings = self._arrivals
         swings.note(arrival - self._arrival, arrival, arrival, start, stop)
         self._arrival = arrival
-        if swings.whole and not swings.current:
+        if not swings.whole:
+            # Until there is a habit, the first burst stands for it.
+            self._began = min(self._began, arrival)
+            if arrival - self._began < _FIRST_BURST_S:
+                held_s = (stop - 1) * self._period - (arrival - self._began)
+                self.burst_s = min(max(held_s, 0.0), LONGEST_BURST_S)
+        elif not swings.current:
             # The median, since lateness that is excused here is acted on: hangs must not count.
             self.burst_s = min(statistics.median_low(swings.whole), LONGEST_BURST_S)

@@ -1,5 +1,7 @@
-"""One connection to one LSL stream, with raw stamps and no silent recovery."""
+"""One connection to one LSL stream, with raw stamps, which never passes to another sender."""
 
+import math
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -9,12 +11,15 @@ from typing import Any, TypeVar
 from rtbci.errors import RunError
 from rtbci.layout import Overrides
 from rtbci.lsl.discovery import lsl, text_of
+from rtbci.lsl.joining import Joining
+from rtbci.lsl.liveness import Liveness
 from rtbci.stream_description import parse_description
 from rtbci.text import printable
 from rtbci.types import Floats, Numbers
 
-_BUFFER_S = 10  # what liblsl may queue for us; for an irregular stream, hundreds of samples
-_IRREGULAR_BUFFER = 100
+_BUFFER_S = 10  # what liblsl may queue for us
+_LEAST_BUFFER = 10_000  # samples: markers come in bursts, whatever rate they state
+_IRREGULAR_HZ = 100  # what liblsl assumes of a stream that states none
 _ANSWER_S = 3.0
 _SLICE_S = 0.1  # no call blocks for longer, so that a stop is seen at once
 _SAME_CLOCK_S = 1e-3  # the measurement's own error
@@ -41,24 +46,44 @@ class LiveStream:
         self.offset = 0.0
         self._stop = stop or threading.Event()
         self._timed_out, self._lost = pylsl.util.TimeoutError, pylsl.util.LostError
-        buffer = _BUFFER_S if found.nominal_srate() else _IRREGULAR_BUFFER
-        # With `recover`, liblsl would swap in a restarted sender whatever its rate and labels.
-        self._inlet = pylsl.StreamInlet(found, buffer, recover=False, as_numpy=True)
+        self._found = found
+        self._liveness = Liveness(found)
+        self._recovers = bool(text_of(found.source_id))  # liblsl needs one for that
+        self._inlet = pylsl.StreamInlet(found, 1, recover=False)
+        self.xml = self._describe()
+        self.description = parse_description(self.xml)
+        self.info, self.factors = self.description.layout(overrides)
+        self._joining = Joining(self.info.rate) if self.info.rate else None
+
+    def open(self) -> None:
+        """Subscribe. The offset of another host's clock is measured first, which takes 0.6 s."""
+        self._inlet = self._data_inlet()
+        self._describe()  # or the first pull would ask for it, and wait for ever on a dead sender
+        if self.host == socket.gethostname():
+            self.follow_clock()
+        else:
+            self._set_offset(self._patiently(self._inlet.time_correction))
+        self._patiently(self._inlet.open_stream)
+
+    def _describe(self) -> str:
         full = self._patiently(self._inlet.info)
         if text_of(full.uid) != self.uid:  # its successor has taken over the port
             raise self._gone()
-        self.xml = text_of(full.as_xml)
-        self.description = parse_description(self.xml)
-        self.info, self.factors = self.description.layout(overrides)
+        return text_of(full.as_xml)
 
-    def open(self, offset: float | None = None) -> None:
-        """Subscribe. The clock offset is measured first, in 0.6 s, unless there is a good guess."""
-        if offset is None:
+    def _data_inlet(self) -> Any:
+        pylsl = lsl()
+        rate = self.info.rate or _IRREGULAR_HZ
+        buffer_s = max(_BUFFER_S, math.ceil(_LEAST_BUFFER / rate))
+        inlet = pylsl.StreamInlet(self._found, buffer_s, recover=self._recovers, as_numpy=True)
+        if self.description.channel_format == "int64":  # pylsl withholds it on Windows
+            inlet.do_pull_chunk = pylsl.lib.lib.lsl_pull_chunk_l
+        return inlet
+
+    def await_clock(self) -> None:
+        """Wait until the offset is measured: a cloned machine has our name, not our clock."""
+        with suppress(StreamLostError):  # what it has sent must still be pulled
             self._set_offset(self._patiently(self._inlet.time_correction))
-        else:
-            self.offset = offset
-            self.follow_clock()
-        self._patiently(self._inlet.open_stream)
 
     def follow_clock(self) -> None:
         """Take liblsl's latest measurement of the offset, if it has one. Never waits."""
@@ -72,14 +97,40 @@ class LiveStream:
 
         Strings come as bytes. `into` has room for `most` samples, and saves an allocation.
         """
+        joining = self._joining
+        if joining is None:
+            return self._pull(timeout, most, least, into)
+        if not joining.decided:
+            joining.add(*self._pull(timeout, most, least, into))
+        data, stamps = joining.take(most)
+        if joining.is_over:
+            self._joining = None
+        if into is not None:
+            into[: len(data)] = data
+            data = into[: len(data)]
+        return data, stamps
+
+    def _pull(
+        self, timeout: float, most: int, least: int, into: Numbers | None
+    ) -> tuple[Numbers, Floats]:
+        if not (self._recovers or self.info.rate):
+            most = 1  # a pull that meets the end of the stream drops all that it has gathered
         try:
-            return self._inlet.pull_chunk(timeout, most, into, least if least < most else None)
+            data, stamps = self._inlet.pull_chunk(
+                timeout, most, into, least if least < most else None
+            )
         except self._lost:
             raise self._gone() from None
+        if self._liveness.is_gone(received=len(stamps) > 0):
+            raise self._gone()
+        return data, stamps
 
     def close(self) -> None:
         """Disconnect. pylsl does that when the last reference goes."""
+        # liblsl takes half a second over it, in which a successor may already be sending.
+        last_reference = [self._inlet]
         self._inlet = None
+        threading.Thread(target=last_reference.clear, name="rtbci-closing").start()
 
     def _set_offset(self, measured: float) -> None:
         self.offset = 0.0 if abs(measured) < _SAME_CLOCK_S else measured

@@ -53,12 +53,13 @@ class MarkerReader:
 
     def _follow(self, stream: LiveStream) -> Iterator[Flow]:
         self.problem = None
+        stream.await_clock()
         while True:
             rows, stamps = stream.pull(0.1, 64)
             stream.follow_clock()
             for row, stamp in zip(rows.tolist(), stamps.tolist(), strict=True):
                 self.problem = None
-                self._take(stream, _label(row), stamp)
+                self._take(stream, _label(row, stream.description.one_hot), stamp)
             yield Flow.FLOWING if len(stamps) else Flow.QUIET
 
     def _take(self, stream: LiveStream, label: str, stamp: float) -> None:
@@ -76,8 +77,10 @@ class MarkerReader:
                 self._wake()
 
 
-def _label(row: list[Any]) -> str:
-    """As in a recording: the first text that is not empty, or the first number."""
+def _label(row: list[Any], one_hot: tuple[str, ...]) -> str:
+    """As in a recording: the channel that is set, the first text, or the first number."""
+    if one_hot:
+        return next((label for label, value in zip(one_hot, row, strict=True) if value), "")
     if isinstance(row[0], bytes):
         return next(filter(None, (decode_field(text[:_MAX_LABEL]).strip() for text in row)), "")
     return code_label(row[0]) if math.isfinite(row[0]) else ""

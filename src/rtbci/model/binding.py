@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtbci.channels import channel_key, find_channels
+from rtbci.channels import find_channels, locate_channels
 from rtbci.errors import InputError, warn
 from rtbci.model.description import Description
 from rtbci.text import printable
@@ -25,9 +25,8 @@ class Binding:
             )
         needed = [name for name in description.channels if name not in description.excluded]
         find_channels(needed, info.channels, info.name)
-        places = {channel_key(name): column for column, name in enumerate(info.channels)}
         # An excluded channel is never looked at, so any column can stand in for a missing one.
-        self.columns = [places.get(channel_key(name), 0) for name in description.channels]
+        self.columns = [at or 0 for at in locate_channels(description.channels, info.channels)]
         _check_units(description, [info.units[column] for column in self.columns], source)
         first, count = self.columns[0], len(self.columns)
         in_a_row = self.columns == list(range(first, first + count))

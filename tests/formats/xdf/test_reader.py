@@ -77,6 +77,13 @@ def test_asks_which_of_two_amplifiers(tmp_path):
         np.testing.assert_array_equal(rtbci.read(path, stream=stream).read(), counts(seed=1))
 
 
+def test_one_hot_annotations_are_named_by_their_channel(tmp_path):
+    file = amp().signal(1, counts(), STAMPS)
+    file.stream(2, "player-annotations", "annotations", 0, "double64", ["T1", "T2"])
+    file.samples(2, [[0, 4.1], [-1, 0]], [101.0, 102.0])
+    assert marks(rtbci.read(file.write(tmp_path / "a.xdf"))) == [(250, "T2"), (500, "T1")]
+
+
 def test_markers_of_each_kind_on_clocks_of_their_own(tmp_path):
     file = amp().signal(1, counts(), STAMPS).stream(2, "text", "Markers", 10, "string", "m")
     file.offset(2, 0, 100).samples(2, ["früh", "", "late"], [1.0, 1.5, 9.0])

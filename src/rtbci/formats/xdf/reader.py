@@ -26,7 +26,7 @@ from rtbci.layout import neural_flags, target_names, unit_handed_on
 from rtbci.text import listing
 from rtbci.types import Event, Floats, Numbers
 
-_MARKER_TYPE = re.compile(r"marker|event|trigger|stim", re.IGNORECASE)
+_MARKER_TYPE = re.compile(r"marker|event|trigger|stim|annotation", re.IGNORECASE)
 _OFF_NOMINAL = 0.01
 
 _Signal = list[XdfStream]  # several where the sender came back with another description
@@ -207,6 +207,10 @@ def _numeric_markers(stream: XdfStream) -> Iterator[tuple[int, float, str]]:
     """Every sample of an irregular stream. A regular one is a trigger line, which idles at 0."""
     last = 0
     for position, stamps, values in stream.scan():
+        if labels := stream.description.one_hot:
+            for row, column in np.argwhere(values).tolist():
+                yield position, stamps.item(row), labels[column]
+            continue
         codes = values[:, 0]
         marked = np.isfinite(codes)
         if stream.description.rate:

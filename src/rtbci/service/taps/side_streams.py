@@ -8,6 +8,7 @@ from rtbci.formats.xdf.tracks import ReceivedTrack
 from rtbci.lsl.connector import Connector, Flow, Silence
 from rtbci.lsl.discovery import lsl
 from rtbci.lsl.inlet import LiveStream
+from rtbci.lsl.stamp_unit import StampUnit
 from rtbci.lsl.timeline import Timeline
 from rtbci.text import printable
 from rtbci.types import Floats, Numbers
@@ -51,14 +52,18 @@ class SideStream:
 
     def _follow(self, stream: LiveStream) -> Iterator[Flow]:
         timeline = Timeline(stream.info.rate) if stream.info.rate else None
-        heard = self._clock()
+        unit = StampUnit(stream.info.rate) if stream.info.rate else None
         self.problem = None
+        stream.await_clock()
+        heard = self._clock()
         while True:
             data, stamps = stream.pull(_PULL_S, _MOST, _MOST)
             stream.follow_clock()
             if len(stamps):
                 heard = self._clock()
                 self.problem = None
+                if unit:
+                    stamps = unit.seconds(stamps, heard - stream.offset)
                 times = _local_times(stamps, heard, stream.offset, timeline)
                 self._keep(stream, data, stamps, times)
                 yield Flow.FLOWING
