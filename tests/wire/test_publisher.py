@@ -1,4 +1,6 @@
 import json
+import socket as sockets
+import tempfile
 import threading
 import time
 
@@ -139,3 +141,36 @@ def test_an_ipc_endpoint_never_replaces_a_file(tmp_path):
 
 def test_the_default_is_loopback():
     assert wire.DEFAULT_ENDPOINT == DEFAULT_ENDPOINT == "tcp://127.0.0.1:5555"
+
+
+@pytest.mark.parametrize(
+    ("dropped", "kept"), [(b"", b"frame "), (b"frame", b"frame "), (b"frame ", b"")]
+)
+def test_dropping_one_subscription_keeps_another_to_the_same_topic(dropped, kept):
+    with Publisher(ANY_PORT) as publisher, zmq.Context() as context, context.socket(zmq.SUB) as sub:
+        sub.linger = 0
+        sub.connect(publisher.endpoint)
+        sub.subscribe(dropped)
+        sub.subscribe(kept)
+        admit(publisher, "frame")
+        sub.unsubscribe(dropped)
+        sub.subscribe(b"signal ")
+        admit(publisher, "signal")
+        publisher.send_frame(Frame(1, 0.0, True))
+        assert sub.poll(5000)
+
+
+@pytest.mark.skipif(not zmq.has("ipc"), reason="no ipc here")
+def test_an_ipc_path_is_taken_over_only_from_the_dead():
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own paths are too long for a socket
+        with sockets.socket(sockets.AF_UNIX) as crashed:
+            crashed.bind(f"{folder}/a")
+        with Publisher(f"ipc://{folder}/a"), pytest.raises(InputError, match="in use"):
+            Publisher(f"ipc://{folder}/a")
+
+
+def test_without_ipc_the_remedy_is_named(monkeypatch):
+    monkeypatch.setattr(zmq, "has", lambda _: False)
+    for end in (Publisher, Subscriber):
+        with pytest.raises(InputError, match=r"no ipc.*tcp://127"):
+            end("ipc://frames")

@@ -1,3 +1,4 @@
+import socket
 import time
 
 import pytest
@@ -6,6 +7,7 @@ import zmq
 from rtbci import Frame, InputError, RunError, Subscriber
 from rtbci.wire.messages import EpochMessage, EventMessage, FrameMessage, StatusMessage
 from rtbci.wire.publisher import Publisher
+from rtbci.wire.security import Access, make_keys
 from rtbci.wire.subscriber import Gap, Quiet
 from tests.wire.support import ANY_PORT, admit, until
 
@@ -95,11 +97,11 @@ def test_a_new_run_on_the_same_endpoint_is_no_gap(publisher):
     "sent", [b"frame not json", b'frame {"sample":1,"time":0,"valid":true,"v":2}']
 )
 def test_what_is_not_our_wire_is_a_clear_error(sent):
-    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
-        port = socket.bind_to_random_port("tcp://127.0.0.1")
+    with zmq.Context() as context, context.socket(zmq.XPUB) as foreign:
+        port = foreign.bind_to_random_port("tcp://127.0.0.1")
         with Subscriber(f"tcp://127.0.0.1:{port}", "frame", quiet_s=60) as subscriber:
-            socket.recv()
-            socket.send(sent)
+            foreign.recv()
+            foreign.send(sent)
             with pytest.raises(RunError, match="cannot be read"):
                 subscriber.receive(20)
 
@@ -107,3 +109,38 @@ def test_what_is_not_our_wire_is_a_clear_error(sent):
 def test_an_unknown_topic_lists_the_topics(publisher):
     with pytest.raises(InputError, match=r"frames.*frame, event, epoch, status, signal"):
         Subscriber(publisher.endpoint, ["frames"])
+
+
+def frame_from(publisher, subscriber):
+    def attempt():
+        publisher.poll()
+        publisher.send_frame(Frame(1, 0.0, True))
+        return subscriber.receive(0.02)
+
+    return until(attempt)
+
+
+def test_a_connection_that_died_without_closing_is_replaced(monkeypatch):
+    monkeypatch.setattr("rtbci.wire.subscriber._REDIAL_S", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        endpoint = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        subscriber = Subscriber(endpoint, "frame", quiet_s=60)
+        dead, _ = server.accept()
+    with dead, subscriber:
+        # A ZMTP 3.0 publisher's greeting and READY, and then nothing, as after a power cut.
+        dead.sendall(b"\xff" + bytes(8) + b"\x7f\3\0" + b"NULL".ljust(52, b"\0"))
+        dead.sendall(b"\4\x19\5READY\x0bSocket-Type\0\0\0\3PUB")
+        with Publisher(endpoint) as rebooted:
+            assert frame_from(rebooted, subscriber).run == rebooted.run
+
+
+def test_a_refused_subscriber_tries_again(monkeypatch, tmp_path):
+    monkeypatch.setattr("rtbci.wire.subscriber._REDIAL_S", 0.3)
+    make_keys(tmp_path, ["server", "hand"])
+    secret = tmp_path / "server.key_secret"
+    keys = {"key": tmp_path / "hand.key_secret", "server_key": tmp_path / "server.key"}
+    with Publisher(ANY_PORT, Access.load(secret, [tmp_path / "server.key"])) as strict:
+        subscriber = Subscriber(strict.endpoint, "frame", quiet_s=60, **keys)
+        until(lambda: (strict.poll(), subscriber.receive(0), strict.refused > 1)[2])
+    with subscriber, Publisher(strict.endpoint, Access.load(secret, [tmp_path])) as restarted:
+        assert frame_from(restarted, subscriber).run == restarted.run

@@ -3,7 +3,6 @@
 import secrets
 import time
 from collections import Counter
-from pathlib import Path
 from typing import Self
 
 import msgspec
@@ -46,8 +45,6 @@ class Publisher:
         access = access or Access()
         endpoint = normal_endpoint(endpoint)
         access.check(endpoint)
-        if endpoint.startswith("ipc://") and Path(endpoint[6:]).is_file():
-            raise InputError(f"Publishing on {endpoint} would delete that file. Choose another.")
         self.run = secrets.token_hex(6)
         self.encrypted = access.secret_key is not None
         self._lossless = lossless
@@ -94,7 +91,8 @@ class Publisher:
                 continue
             for topic in TOPICS if prefix.strip() == b"signal" else DEFAULT_TOPICS:
                 if PREFIXES[topic].startswith(prefix):
-                    self._socket.set(zmq.SUBSCRIBE if joins else zmq.UNSUBSCRIBE, PREFIXES[topic])
+                    option = zmq.SUBSCRIBE if joins else zmq.UNSUBSCRIBE
+                    self._socket.set(option, _grant(prefix, topic))
                     self._subscribers[topic] = max(0, self._subscribers[topic] + 2 * joins - 1)
                     newcomer |= joins and topic == "status"
         return newcomer
@@ -141,3 +139,15 @@ class Publisher:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self.close(deliver=self._lossless and error is None)
+
+
+def _grant(asked: bytes, topic: str) -> bytes:
+    """A prefix that lets just `topic` through, and differs for each way of asking for it.
+
+    ZeroMQ does not count equal grants, so withdrawing one would withdraw the other.
+    """
+    if not asked:
+        return PREFIXES[topic] + b"{"
+    if sum(prefix.startswith(asked) for prefix in PREFIXES.values()) > 1:
+        return PREFIXES[topic] + b'{"'
+    return asked

@@ -1,8 +1,11 @@
 """Who may listen: the loopback rule, CURVE keys, and the list of allowed clients."""
 
+import errno
 import ipaddress
 import os
 import re
+import socket as sockets
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -47,7 +50,9 @@ class Access:
         return cls(read_key(key, "secret"), frozenset(read_key(file, "public") for file in files))
 
     def check(self, endpoint: str) -> None:
-        """Refuse a bind that would let the network read the frames."""
+        """Refuse a bind that would let the network read the frames, or take another's path."""
+        if endpoint.startswith("ipc://"):
+            check_path_is_free(endpoint)
         if not (is_local(endpoint) or self.secret_key or self.insecure):
             raise InputError(
                 f"{printable(endpoint)} would let other machines read the decoded signal. Use "
@@ -56,10 +61,30 @@ class Access:
             )
 
 
+def check_path_is_free(endpoint: str) -> None:
+    """ZeroMQ deletes whatever is at an ipc path, also a socket that is in use."""
+    path = Path(endpoint.removeprefix("ipc://"))
+    if path.is_file():
+        raise InputError(f"Publishing on {endpoint} would delete that file. Choose another.")
+    if sys.platform != "win32" and path.is_socket():
+        with sockets.socket(sockets.AF_UNIX) as probe:
+            probe.settimeout(1.0)
+            is_abandoned = probe.connect_ex(str(path)) == errno.ECONNREFUSED
+        if not is_abandoned:
+            raise InputError(
+                f"{printable(endpoint)} is in use. Stop the other program, or choose another."
+            )
+
+
 def normal_endpoint(endpoint: str) -> str:
     """`endpoint` as ZeroMQ can both bind and connect to it."""
     endpoint = endpoint.strip()
     if endpoint.startswith("ipc://"):
+        if not zmq.has("ipc"):
+            raise InputError(
+                "ZeroMQ has no ipc:// on this system. Use tcp://127.0.0.1:PORT, which also stays "
+                "on this machine."
+            )
         return endpoint
     match = _TCP.fullmatch(endpoint)
     if not match or (match["port"] != "*" and int(match["port"]) > 65535):

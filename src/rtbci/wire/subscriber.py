@@ -3,28 +3,28 @@
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self, TypeAlias
 
 import msgspec
-import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from rtbci.errors import InputError, RunError
-from rtbci.text import listing, printable
+from rtbci.text import listing
+from rtbci.wire.line import Line
 from rtbci.wire.messages import (
     DEFAULT_ENDPOINT,
     DEFAULT_TOPICS,
-    PREFIXES,
     TOPICS,
     FrameMessage,
     Message,
     StatusMessage,
     decode,
 )
-from rtbci.wire.security import HANDSHAKE_FAILED, normal_endpoint, use_client_keys
+from rtbci.wire.security import normal_endpoint
 
-_MAX_MESSAGE_BYTES = 64 << 20
+_REDIAL_S = 2.0  # four heartbeats
+_SAME_MESSAGE_MS = 100  # within which two live connections both get it
 _DEEP_BACKLOG = 100
 
 
@@ -78,31 +78,16 @@ class Subscriber:
         self._run = ""
         self._expected: dict[str, int] = {}
         self._heard = self._reported = time.monotonic()
-        self._reason = "nothing publishes there"
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        self._link: zmq.Socket[bytes] = self._socket.get_monitor_socket(
-            HANDSHAKE_FAILED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        self._dial = partial(
+            Line,
+            self.endpoint,
+            sorted(self._topics | {"status"}),  # the heartbeat tells silence from rest
+            Path(key) if key else None,
+            Path(server_key) if server_key else None,
         )
-        try:
-            self._connect(Path(key) if key else None, Path(server_key) if server_key else None)
-        except BaseException:
-            self.close()
-            raise
-
-    def _connect(self, key: Path | None, server_key: Path | None) -> None:
-        self._socket.linger = 0
-        self._socket.maxmsgsize = _MAX_MESSAGE_BYTES
-        self._socket.ipv6 = "[" in self.endpoint
-        use_client_keys(self._socket, key, server_key)
-        for topic in sorted(self._topics | {"status"}):  # the heartbeat tells silence from rest
-            self._socket.subscribe(PREFIXES[topic])
-        try:
-            self._socket.connect(self.endpoint)
-        except zmq.ZMQError:
-            raise InputError(
-                f"Cannot connect to {printable(self.endpoint)}. Name a host and a port, such as "
-                f"{DEFAULT_ENDPOINT}."
-            ) from None
+        self._line = self._dial()
+        self._spare: Line | None = None
+        self._dialled = self._heard
 
     @property
     def finished(self) -> bool:
@@ -122,7 +107,9 @@ class Subscriber:
         if self._newest:
             self._skip_ahead()
         while not self._inbox:
-            if self._socket.poll(round(1000 * min(0.1, max(0.0, deadline - time.monotonic())))):
+            if self._line.socket.poll(
+                round(1000 * min(0.1, max(0.0, deadline - time.monotonic())))
+            ):
                 self._take()
                 if self._newest:
                     self._skip_ahead()
@@ -133,8 +120,9 @@ class Subscriber:
         return self._inbox.popleft()
 
     def _take(self) -> None:
+        self._drop_spare()
         try:
-            message = decode(self._socket.recv())
+            message = decode(self._line.socket.recv())
         except ValueError as error:
             raise RunError(f"{self.endpoint} sent what cannot be read: {error}.") from None
         self._heard = self._reported = time.monotonic()
@@ -155,10 +143,10 @@ class Subscriber:
         deadline = time.monotonic() + 1.0
         taken = 0
         # Behind a deep backlog more waits in TCP's buffers, which take a moment to move up.
-        while self._socket.poll(5 * (taken > _DEEP_BACKLOG)) and time.monotonic() < deadline:
+        while self._line.socket.poll(5 * (taken > _DEEP_BACKLOG)) and time.monotonic() < deadline:
             self._take()
             taken += 1
-        if taken > _DEEP_BACKLOG and self._socket.poll(100):
+        if taken > _DEEP_BACKLOG and self._line.socket.poll(100):
             self._take()  # a full queue drops the newest, so what it held may all be old
         frames = [item for item in self._inbox if isinstance(item, FrameMessage)]
         if len(frames) > 1:
@@ -168,25 +156,37 @@ class Subscriber:
             )
 
     def _check_silence(self) -> None:
-        while self._link.poll(0):
-            event = recv_monitor_message(self._link)["event"]
-            if event & HANDSHAKE_FAILED:
-                self._reason = "the handshake failed: check the keys, and that ours is allowed"
-            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._reason = "it is connected but silent"
-            elif "handshake" not in self._reason:
-                self._reason = "the connection is lost"
+        self._redial()
         now = time.monotonic()
         if now - self._reported >= self._quiet_s:
             self._reported = now
-            self._inbox.append(Quiet(now - self._heard, self._reason))
+            self._inbox.append(Quiet(now - self._heard, self._line.reason()))
+
+    def _redial(self) -> None:
+        """In a silence, try a second connection, and change to it if it alone hears something.
+
+        ZeroMQ's own heartbeat would also cut off a reader that is merely slow, in mid-replay.
+        """
+        now = time.monotonic()
+        if self._spare and self._spare.socket.poll(0):
+            if not self._line.socket.poll(_SAME_MESSAGE_MS):
+                self._line.close()
+                self._line = self._spare
+                self._spare = None
+        elif not self._line.is_retrying() and now > max(self._heard, self._dialled) + _REDIAL_S:
+            self._drop_spare()
+            self._spare = self._dial()
+            self._dialled = now
+
+    def _drop_spare(self) -> None:
+        if self._spare:
+            self._spare.close()
+            self._spare = None
 
     def close(self) -> None:
         """Disconnect."""
-        if not self._socket.closed:
-            self._socket.disable_monitor()
-            self._link.close(0)
-            self._socket.close(0)
+        self._drop_spare()
+        self._line.close()
 
     def __enter__(self) -> Self:
         return self
