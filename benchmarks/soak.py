@@ -37,6 +37,8 @@ TURN_S = 10.5  # one fault, and clean signal after it
 SETTLE_S = 8.0
 RECOVERY_S = 3.0
 AFTER_GAP_S = 0.2  # frames this soon after a gap have surely seen it
+CARRIED_S = 0.02  # a loss of up to so much spoils no frame
+RECENT_FRAMES = 150  # 3 s
 TRANSIT_S = 0.1  # allowed between the service's verdict on a frame's age and our receipt
 
 
@@ -131,9 +133,12 @@ class Faults:
         where, value = self._rng.random(), self._rng.choice([np.nan, 8191.0])
         self._amplifier.play(3, lambda data: data[:, int(where * data.shape[1])].fill(value))
 
-    def loss(self) -> float:
-        self._amplifier.lose(self._rng.uniform(0.001, 0.1))
-        return AFTER_GAP_S
+    def loss(self) -> float | None:
+        seconds = self._rng.uniform(0.001, 0.1)
+        before = self._amplifier.taken
+        self._amplifier.lose(seconds)
+        lost_s = (self._amplifier.taken - before) / self._amplifier.rate
+        return AFTER_GAP_S if lost_s > CARRIED_S else None
 
     def silence(self) -> float:
         self._amplifier.lose(self._rng.uniform(0.6, 3))
@@ -187,6 +192,7 @@ class Heard:
     frames: list[tuple[float, float, bool, bool]]
     status: StatusMessage | None = None
     missed: int = 0
+    unexplained: int = 0  # heartbeats that gave no reason while most recent frames were invalid
 
     def listen(self, endpoint: str) -> None:
         """Until the run ends."""
@@ -197,6 +203,13 @@ class Heard:
                     self.frames.append((item.time, now, item.valid, bool(item.moving)))
                 elif isinstance(item, StatusMessage):
                     self.status, self.missed = item, subscriber.missed
+                    self._check_explained(item)
+
+    def _check_explained(self, status: StatusMessage) -> None:
+        invalid = sum(not valid for _, _, valid, _ in self.frames[-RECENT_FRAMES:])
+        explained = any(problem.startswith("Frames are invalid") for problem in status.problems)
+        if status.state == "running" and invalid > 0.6 * RECENT_FRAMES and not explained:
+            self.unexplained += 1
 
 
 def make_model(path: Path, rate: float, n_channels: int) -> None:
@@ -292,6 +305,7 @@ def soak(model: Path, minutes: float, rate: float, n_channels: int) -> dict[str,
         "lost": status.lost_samples,
         "unaccounted": amplifier.taken - accounted,
         "missed_messages": heard.missed,
+        "unexplained_heartbeats": heard.unexplained,
         "first_memory_mb": round(memory[0] / 1e6, 1),
         "memory_spread_percent": round(100 * (max(memory) / min(memory) - 1), 2),
     }
@@ -304,6 +318,7 @@ def failures(figures: dict[str, Any]) -> list[str]:
         "of_those_moving": 0,
         "unaccounted": 0,
         "missed_messages": 0,
+        "unexplained_heartbeats": 0,
         "invalid_frames_during_one_bad_channel": 0,
         "slowest_recovery_s": RECOVERY_S,
         "memory_spread_percent": 5,
