@@ -1,9 +1,9 @@
-"""Keeping LSL, which multicasts by default, on this machine."""
+"""Keeping LSL discovery, which multicasts by default, on this machine."""
 
 import os
 from pathlib import Path
 
 
 def keep_lsl_local() -> None:
-    """Confine this process and its children to loopback. Call it before the first use of LSL."""
+    """Confine discovery, also for child processes. Call it before the first use of LSL."""
     os.environ["LSLAPICFG"] = str(Path(__file__).with_name("loopback.cfg"))

@@ -10,6 +10,10 @@ from rtbci.types import MICROVOLTS, Floats, StreamInfo
 
 BUFFER_S = 30  # how far a consumer may fall behind before liblsl drops its oldest samples
 MAX_VALUES_PER_S = 40_000_000  # liblsl reserves 5 s of them; 1,024 channels at 30 kHz fit
+EXPOSURE = (
+    "Any machine that can reach this one can read an LSL stream, whatever LSL's settings. "
+    "To prevent that, have the firewall refuse incoming connections to this program."
+)
 
 
 def marker_name(name: str) -> str:

@@ -37,6 +37,7 @@ def bridge(
     """
     from rtbci.bridge.server import Bridge
     from rtbci.cli.stopping import stop_on_signals
+    from rtbci.lsl.outlets import EXPOSURE
     from rtbci.text import split_list
 
     def say(message: str) -> None:
@@ -45,5 +46,6 @@ def bridge(
     with stop_on_signals() as stop, Bridge(listen, name, say, split_list(markers), insecure) as it:
         host, port = it.address
         say(f"Listening on {host}:{port}. Put that in BCI2000's ShareDataIOFilter and Set Config.")
+        say(EXPOSURE)
         while not stop.is_set():
             it.poll()

@@ -30,6 +30,7 @@ def play(
 ) -> None:
     """Play a recording into LSL in real time, as an amplifier would."""
     from rtbci.cli.stopping import stop_on_signals
+    from rtbci.lsl.outlets import EXPOSURE
     from rtbci.lsl.player import Player
     from rtbci.text import printable
 
@@ -43,6 +44,7 @@ def play(
             f"{len(recording.events)} markers on {player.marker_name}.",
             file=sys.stderr,
         )
+        print(EXPOSURE, file=sys.stderr)
         if wait:
             print("Waiting for a consumer, such as `rtbci run` or `rtbci record`.", file=sys.stderr)
         while not player.join(0.1) and not stop.is_set():

@@ -41,7 +41,11 @@ def run(
     ] = None,
     lsl_out: Annotated[
         str | None,
-        typer.Option("--lsl-out", metavar="NAME", help="Also send frames as this LSL stream."),
+        typer.Option(
+            "--lsl-out",
+            metavar="NAME",
+            help="Also send frames as this LSL stream, open to the network.",
+        ),
     ] = None,
     monitor: Annotated[bool, typer.Option("--monitor", help="Show the run on a web page.")] = False,
     unit: Unit = None,
