@@ -1,7 +1,6 @@
 """The XML that describes an LSL stream, live and in an XDF file."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import cycle
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -97,38 +96,36 @@ def describe_stream(root: Element) -> StreamDescription:
     entries = entries or [Element("channel")] * count
     unit = _text(root, "desc/unit", "desc/units", "desc/channels/unit") or shared_unit
     default = Channel(kind=kind if channel_key(kind) in _OTHER_TYPES else "", unit=unit)
-    channels = [_channel(entry, default, channel_format.startswith("int")) for entry in entries]
+    channels = [_channel(entry, default) for entry in entries]
+    if channel_format.startswith("int"):  # senders of floats state a factor that they have applied
+        channels = [_scaled(*pair) for pair in zip(channels, entries, strict=True)]
     return StreamDescription(
         name,
         kind,
         rate and check_rate(rate),
         channel_format,
-        tuple(_converted(channels, root.findtext("desc/conversion") or "", name)),
+        tuple(map(_spelt, _converted(channels, root.findtext("desc/conversion") or "", name))),
         tuple(_position(entry) for entry in entries),
         _text(root, "rtbci_role"),
         _recorded_overrides(root),
     )
 
 
-def _channel(entry: Element, default: Channel, holds_counts: bool) -> Channel:
-    kind = _text(entry, "type") or default.kind
+def _channel(entry: Element, default: Channel) -> Channel:
     unit = _text(entry, "unit", "units")
-    if is_unit_unknown(unit):
-        unit = default.unit
-    if unit in _POWERS_OF_TEN:
-        is_voltage = (
-            is_kind_neural(kind) or is_kind_vague(kind) or channel_key(kind) in _BIOPOTENTIALS
-        )
-        unit = _POWERS_OF_TEN[unit] if is_voltage else ""
-    channel = Channel(_text(entry, "label", "name"), kind, unit)
-    # Senders of floats state the factor too, and have applied it.
-    factor = _text(entry, "scaling_factor") if holds_counts else ""
-    if not factor:
-        return channel
-    with suppress(DamagedError):
-        if gain := number(factor, "scaling factor"):
-            return replace(channel, gain=gain)
-    return replace(channel, unit="")
+    return Channel(
+        _text(entry, "label", "name"),
+        _text(entry, "type") or default.kind,
+        default.unit if is_unit_unknown(unit) else unit,
+    )
+
+
+def _scaled(channel: Channel, entry: Element) -> Channel:
+    try:
+        factor = number(_text(entry, "scaling_factor") or "1", "scaling factor")
+    except DamagedError:
+        factor = 0.0
+    return replace(channel, gain=factor) if factor else replace(channel, unit="")
 
 
 def _converted(channels: list[Channel], conversion: str, name: str) -> list[Channel]:
@@ -147,6 +144,15 @@ def _converted(channels: list[Channel], conversion: str, name: str) -> list[Chan
         )
         return [replace(channel, unit="") for channel in channels]
     return [replace(channel, gain=gain) for channel, gain in zip(channels, cycle(gains))]
+
+
+def _spelt(channel: Channel) -> Channel:
+    """The channel with a unit's name in the place of a power of ten."""
+    if channel.unit not in _POWERS_OF_TEN:
+        return channel
+    kind = channel.kind
+    is_voltage = is_kind_neural(kind) or is_kind_vague(kind) or channel_key(kind) in _BIOPOTENTIALS
+    return replace(channel, unit=_POWERS_OF_TEN[channel.unit] if is_voltage else "")
 
 
 def _position(entry: Element) -> tuple[float, ...]:

@@ -88,7 +88,7 @@ def test_two_streams_of_one_name_are_refused(start, amplifier, session, monkeypa
 
 
 def test_waiting_says_what_is_visible(start, session, stream_name, monkeypatch):
-    monkeypatch.setattr("rtbci.lsl.acquisition._ADVISE_AFTER_S", 0.0)
+    monkeypatch.setattr("rtbci.lsl.connector._ADVISE_AFTER_S", 0.0)
     other = Amplifier(f"\x01{stream_name}-other", session).switch_on()
     run = start()
     status = run.status(lambda status: f"{stream_name}-other" in status.detail, state="waiting")
@@ -122,7 +122,7 @@ def test_markers_become_events_even_before_any_signal(
 
 
 def test_an_absent_marker_stream_is_reported_and_holds_nothing_up(start, amplifier, monkeypatch):
-    monkeypatch.setattr("rtbci.lsl.markers._ADVISE_AFTER_S", 0.0)
+    monkeypatch.setattr("rtbci.lsl.connector._ADVISE_AFTER_S", 0.0)
     run = start(markers=f"{amplifier.name}-cues")
     run.feed(amplifier.switch_on(), 0.5)
     status = run.status(lambda status: status.frames and status.problems)

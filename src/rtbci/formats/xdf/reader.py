@@ -66,7 +66,8 @@ def _add_others(request: Request, stored: Stored, parts: _Signal, others: list[X
                 f"it has more than {limits.MAX_EVENTS:,} markers, which is the limit."
             )
         elif _is_markers(stream):
-            stored.events += _events(stream, parts, timeline)
+            read = _annotations if stream.description.one_hot else _events
+            stored.events += read(stream, parts, timeline)
             limits.check_limit(len(stored.events), limits.MAX_EVENTS, "events")
         elif parts[0].description.role or not _is_surely_neural(stream):
             stored.targets += _targets(stream, timeline)
@@ -176,6 +177,15 @@ def _add_live_notes(stored: Stored, streams: list[XdfStream]) -> None:
             stored.distrusted = _stretches(_rows(stream), stored.n_samples)
 
 
+def _annotations(stream: XdfStream, parts: _Signal, timeline: SampleClock) -> Iterator[Event]:
+    """mne-lsl's: each is named by the channel that is set."""
+    labels = stream.description.one_hot
+    for position, stamps, values in stream.scan():
+        near = sum(part.starts[bisect_right(part.positions, position)] for part in parts)
+        for row, column in np.argwhere(values).tolist():
+            yield timeline.event(stamps.item(row), 0.0, labels[column], near)
+
+
 def _rows(stream: XdfStream) -> list[tuple[int, int]]:
     """A first sample and a count, in order."""
     if stream.is_text or len(stream.description.channels) != 2:
@@ -207,10 +217,6 @@ def _numeric_markers(stream: XdfStream) -> Iterator[tuple[int, float, str]]:
     """Every sample of an irregular stream. A regular one is a trigger line, which idles at 0."""
     last = 0
     for position, stamps, values in stream.scan():
-        if labels := stream.description.one_hot:
-            for row, column in np.argwhere(values).tolist():
-                yield position, stamps.item(row), labels[column]
-            continue
         codes = values[:, 0]
         marked = np.isfinite(codes)
         if stream.description.rate:
