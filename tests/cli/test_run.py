@@ -114,7 +114,7 @@ def test_a_stream_that_does_not_fit_is_exit_2(cli, model_path, session, stream_n
 
 
 def test_a_dead_worker_is_exit_1(cli, model_path, stream_name, monkeypatch):
-    monkeypatch.setattr("rtbci.lsl.connector.Connector.poll", lambda *_: sys.exit())
+    monkeypatch.setattr("rtbci.lsl.connector.Connector._poll", lambda *_: sys.exit())
     outcome = cli("run", model_path, "--stream", stream_name, "--publish", ANY_PORT)
     assert outcome.code == 1
     assert "error: The acquisition thread failed" in outcome.err

@@ -242,3 +242,13 @@ def test_the_bursts_of_a_real_openbci_gui_are_no_loss_live_as_in_the_file(data, 
     assert timeline.losses == Losses()
     assert rtbci.read(path).gaps == []
     assert trusted > 0.95 * len(stamps)
+
+
+def test_the_burst_after_a_hang_says_nothing_of_the_rate():
+    timeline = Timeline(RATE)
+    for numbers, due in chunks(12):
+        if numbers[0] == 4000:
+            timeline.silence()
+        at = max(due, START + 5.5) if numbers[0] >= 4000 else due
+        timeline.update(counted(numbers, due), at)
+        assert not timeline.off_nominal

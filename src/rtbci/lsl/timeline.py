@@ -101,7 +101,7 @@ class Timeline:
         self._resumed: _Resumption | None = None
         self._marks: deque[tuple[int, float]] = deque(maxlen=20)  # count, arrival; one a second
         self._mark = (0, math.inf)
-        self._mark_turn = round(rate)
+        self._mark_turn = 0
 
     @property
     def on_local_clock(self) -> bool:
@@ -225,7 +225,7 @@ class Timeline:
 
     def _restart_rate(self) -> None:
         self._marks.clear()
-        self._mark, self._mark_turn = (0, math.inf), self._count + round(self._rate)
+        self._mark = (0, math.inf)
 
     def _advance(
         self,
@@ -318,11 +318,13 @@ class Timeline:
     def _follow_rate(self, arrival: float) -> None:
         """Measure between the promptest arrivals of each second, which bursts do not move."""
         count, earliest = self._mark
+        if earliest == math.inf:  # a whole second, as the end of a burst may still be late
+            self._mark_turn = self._count + round(self._rate)
         if arrival - earliest < (self._count - count) * self._period:
             self._mark = (self._count, arrival)
         if self._count >= self._mark_turn:
             self._marks.append(self._mark)
-            self._mark, self._mark_turn = (0, math.inf), self._count + round(self._rate)
+            self._mark = (0, math.inf)
             (count, began), (until, ended) = self._marks[0], self._marks[-1]
             if ended - began > 1.5:
                 self.effective_rate = (until - count) / (ended - began)
