@@ -6,7 +6,7 @@ from itertools import cycle
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from rtbci.channels import channel_key, is_unit_unknown
+from rtbci.channels import channel_key, is_kind_neural, is_kind_vague, is_unit_unknown
 from rtbci.errors import InputError, warn
 from rtbci.layout import Channel, Overrides, describe
 from rtbci.limits import (
@@ -31,6 +31,9 @@ DTYPES = {
 
 _MAX_ELEMENTS = 500_000
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);")
+# mne-lsl gives a unit as the power of ten of the SI unit that goes with the channel's type.
+_POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
+_BIOPOTENTIALS = {"ecg", "emg", "eog"}
 # A stream's type is free text, so only these say anything about its channels.
 _OTHER_TYPES = {
     "accelerometer", "audio", "control", "dataglove", "ecg", "emg", "eog", "force", "gaze",
@@ -50,6 +53,14 @@ class StreamDescription:
     positions: tuple[tuple[float, ...], ...]  # one a channel, empty where it is not given
     role: str = ""  # what the stream is, in a file that rtbci recorded
     overrides: Overrides | None = None  # the corrections in force while rtbci recorded it
+
+    @property
+    def one_hot(self) -> tuple[str, ...]:
+        """The marker that each channel stands for, in mne-lsl's annotations; else nothing."""
+        if channel_key(self.kind) != "annotations" or self.channel_format == "string":
+            return ()
+        labels = tuple(channel.label for channel in self.channels)
+        return labels if all(labels) else ()
 
     def layout(self, overrides: Overrides | None = None) -> tuple[StreamInfo, Floats]:
         """The stream as rtbci hands it on, and the factor for each channel's values."""
@@ -93,7 +104,7 @@ def describe_stream(root: Element) -> StreamDescription:
         kind,
         rate and check_rate(rate),
         channel_format,
-        tuple(_converted(channels, root.findtext("desc/conversion") or "", name)),
+        tuple(map(_spelt, _converted(channels, root.findtext("desc/conversion") or "", name))),
         tuple(_position(entry) for entry in entries),
         _text(root, "rtbci_role"),
         _recorded_overrides(root),
@@ -133,6 +144,15 @@ def _converted(channels: list[Channel], conversion: str, name: str) -> list[Chan
         )
         return [replace(channel, unit="") for channel in channels]
     return [replace(channel, gain=gain) for channel, gain in zip(channels, cycle(gains))]
+
+
+def _spelt(channel: Channel) -> Channel:
+    """The channel with a unit's name in the place of a power of ten."""
+    if channel.unit not in _POWERS_OF_TEN:
+        return channel
+    kind = channel.kind
+    is_voltage = is_kind_neural(kind) or is_kind_vague(kind) or channel_key(kind) in _BIOPOTENTIALS
+    return replace(channel, unit=_POWERS_OF_TEN[channel.unit] if is_voltage else "")
 
 
 def _position(entry: Element) -> tuple[float, ...]:

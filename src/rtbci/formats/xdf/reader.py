@@ -28,7 +28,7 @@ from rtbci.layout import neural_flags, target_names, unit_handed_on
 from rtbci.text import listing
 from rtbci.types import Event, Floats, Numbers
 
-_MARKER_TYPE = re.compile(r"marker|event|trigger|stim", re.IGNORECASE)
+_MARKER_TYPE = re.compile(r"marker|event|trigger|stim|annotation", re.IGNORECASE)
 _OFF_NOMINAL = 0.01
 _LINE_SHARE = 0.8  # of the samples that its rate promises, which a sampled line delivers
 _PIECES_JUDGED = 1000
@@ -106,7 +106,8 @@ def _add_others(request: Request, stored: Stored, parts: _Signal, others: list[X
                 f"it has more than {limits.MAX_EVENTS:,} markers, which is the limit."
             )
         elif _is_markers(stream):
-            stored.events += _events(stream, parts, timeline)
+            read = _annotations if stream.description.one_hot else _events
+            stored.events += read(stream, parts, timeline)
             limits.check_limit(len(stored.events), limits.MAX_EVENTS, "events")
         elif parts[0].description.role or not _is_surely_neural(stream):
             stored.targets += _targets(stream, timeline)
@@ -220,6 +221,15 @@ def _add_live_notes(stored: Stored, streams: list[XdfStream]) -> None:
             stored.timeline = replace(stored.timeline, gaps=gaps)
         elif stream.description.role == "distrusted":
             stored.distrusted = _stretches(_rows(stream), stored.n_samples)
+
+
+def _annotations(stream: XdfStream, parts: _Signal, timeline: SampleClock) -> Iterator[Event]:
+    """mne-lsl's: each is named by the channel that is set."""
+    labels = stream.description.one_hot
+    for position, stamps, values in stream.scan():
+        near = sum(part.starts[bisect_right(part.positions, position)] for part in parts)
+        for row, column in np.argwhere(values).tolist():
+            yield timeline.event(stamps.item(row), 0.0, labels[column], near)
 
 
 def _rows(stream: XdfStream) -> list[tuple[int, int]]:
