@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rtbci.plugins import register_decoder, register_feature
     from rtbci.types import Event, Frame
     from rtbci.wire.subscriber import Subscriber
+    from rtbci.workflows.service import Service
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Pipeline",
     "Recording",
     "RunError",
+    "Service",
     "Subscriber",
     "analysis",
     "calibration",
@@ -46,6 +48,7 @@ _HOMES = {
     "Pipeline": "pipeline",
     "Recording": "formats",
     "RunError": "errors",
+    "Service": "workflows.service",
     "Subscriber": "wire.subscriber",
     "load_model": "model",
     "read": "formats",

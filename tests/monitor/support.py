@@ -81,10 +81,10 @@ class ScriptedService:
 
 
 @contextmanager
-def serving(endpoint, port=0):
+def serving(endpoint, port=0, remote=None):
     """A `Server` on a thread, with its `url`, its `port` and the `answers` that it has had."""
     answers, stop = [], threading.Event()
-    server = Server(lambda: Subscriber(endpoint, TOPICS), answers.append)
+    server = Server(lambda: Subscriber(endpoint, TOPICS), answers.append, remote)
     with listen_on(port) as listener:
         server.url, server.port = url_of(listener), listener.getsockname()[1]
         server.answers = answers

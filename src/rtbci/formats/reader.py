@@ -117,6 +117,7 @@ def _assemble(path: Path, stored: Stored, sidecars: bids.Sidecars, given: Overri
         gaps=list(stored.timeline.gaps),
         skipped=stored.skipped,
         distrusted=stored.distrusted,
+        commands=stored.commands,
         bad=[info.channels[index] for index in sorted(set(bad))],
         positions=positions,
         spare={name: _guarded(path, fetch) for name, fetch in stored.spare.items()},

@@ -48,6 +48,7 @@ class Recording:
     gaps: list[int] = field(default_factory=list)  # each sample that follows a break, in order
     skipped: list[range] = field(default_factory=list)  # see `is_skipped`
     distrusted: list[range] = field(default_factory=list)  # see `is_distrusted`
+    commands: list[tuple[int, str]] = field(default_factory=list)  # of a live run: sample, JSON
     bad: list[str] = field(default_factory=list)  # channels that the file itself marks as bad
     positions: dict[str, tuple[float, ...]] = field(default_factory=dict)  # by channel name
     spare: dict[str, Fetch] = field(default_factory=dict, repr=False)  # see `including`

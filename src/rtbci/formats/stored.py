@@ -65,6 +65,7 @@ class Stored:
     targets: list[Targets] = field(default_factory=list)
     skipped: list[range] = field(default_factory=list)
     distrusted: list[range] = field(default_factory=list)
+    commands: list[tuple[int, str]] = field(default_factory=list)
     bad: Sequence[int] = ()
     spare: dict[str, Fetch] = field(default_factory=dict)
     positions: Sequence[tuple[float, ...]] = ()  # one a channel, empty where it is not known

@@ -14,6 +14,7 @@ import msgspec
 from rtbci.monitor.feed import TOPICS
 from rtbci.monitor.scenes import Answer, Scene
 from rtbci.monitor.server import Server, listen_on, url_of
+from rtbci.wire.control import Remote
 from rtbci.wire.subscriber import Subscriber
 
 
@@ -27,10 +28,12 @@ def _pass_on(answer: Answer) -> None:
     _tell(msgspec.json.encode(answer))
 
 
-def main(endpoint: str) -> None:
-    """Serve the page for the service at `endpoint`."""
+def main(endpoint: str, control: str) -> None:
+    """Serve the page for the service at `endpoint`, with buttons unless `control` is empty."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
-    server, stop = Server(lambda: Subscriber(endpoint, TOPICS), _pass_on), threading.Event()
+    remote = Remote(control) if control else None
+    server = Server(lambda: Subscriber(endpoint, TOPICS), _pass_on, remote)
+    stop = threading.Event()
 
     def follow_parent() -> None:
         try:
@@ -46,4 +49,4 @@ def main(endpoint: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], sys.argv[2])

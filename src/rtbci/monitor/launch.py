@@ -19,7 +19,7 @@ class MonitorProcess:
     """Serves the page for `endpoint` until `close`, or until this process dies. Never blocks.
 
     `on_answer` is called, on another thread, with what the page says about a scene, and
-    `on_served` with the page's address.
+    `on_served` with the page's address. With `control`, the page can send commands there.
     """
 
     def __init__(
@@ -27,13 +27,14 @@ class MonitorProcess:
         endpoint: str,
         on_answer: Callable[[Answer], None] = lambda _: None,
         on_served: Callable[[str], None] = lambda _: None,
+        control: str | None = None,
     ) -> None:
         self.url: str | None = None  # known once the page is served
         self._on_answer = on_answer
         self._on_served = on_served
         self._closing = False
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "rtbci.monitor", endpoint],
+            [sys.executable, "-P", "-m", "rtbci.monitor", endpoint, control or ""],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # out of the reach of Ctrl-C, even while it starts

@@ -10,10 +10,11 @@ from pathlib import Path
 import msgspec
 from aiohttp import WSMsgType, web
 
-from rtbci.errors import InputError
+from rtbci.errors import InputError, RunError
 from rtbci.monitor.feed import Connect, Feed
 from rtbci.monitor.guard import add_headers, only_local
 from rtbci.monitor.scenes import Answer, Scene
+from rtbci.wire.control import MAX_REQUEST_BYTES, Remote, Reply, parse_command
 
 _PAGE = Path(__file__).with_name("page")
 # Spelled out, because the Windows registry often calls a script plain text.
@@ -47,12 +48,17 @@ def url_of(listener: socket.socket) -> str:
 class Server:
     """Each open page has a subscriber of its own, so with no page open nothing is subscribed to.
 
-    `scene` may be set from any thread. `on_answer` gets what pages say about it.
+    `scene` may be set from any thread. `on_answer` gets what pages say about it. Pages can
+    send commands only if there is a `remote`.
     """
 
     def __init__(
-        self, connect: Connect, on_answer: Callable[[Answer], None] = lambda _: None
+        self,
+        connect: Connect,
+        on_answer: Callable[[Answer], None] = lambda _: None,
+        remote: Remote | None = None,
     ) -> None:
+        self._remote = remote
         self.scene: Scene | None = None
         self._connect = connect
         self._on_answer = on_answer
@@ -64,11 +70,12 @@ class Server:
         asyncio.run(self._serve(listener, stop))
 
     async def _serve(self, listener: socket.socket, stop: threading.Event) -> None:
-        app = web.Application(middlewares=[only_local])
+        app = web.Application(middlewares=[only_local], client_max_size=MAX_REQUEST_BYTES)
         app.on_response_prepare.append(add_headers)
         app.on_shutdown.append(self._close_sockets)
         app.router.add_get("/feed", self._relay)
         app.router.add_get("/report", self._report)
+        app.router.add_post("/control", self._command)
         app.router.add_get("/{name:[^/]*}", self._file)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
         await runner.setup()
@@ -101,6 +108,19 @@ class Server:
             content_type="text/html",
             headers={"Content-Security-Policy": _REPORT_POLICY},
         )
+
+    async def _command(self, request: web.Request) -> web.Response:
+        if self._remote is None:
+            raise web.HTTPNotFound
+        # A second guard beside Origin: no browser sends JSON to another site without asking first.
+        if request.content_type != "application/json":
+            raise web.HTTPUnsupportedMediaType
+        reply = Reply(ok=True)
+        try:
+            await asyncio.to_thread(self._remote.send, parse_command(await request.read()))
+        except (InputError, RunError) as error:
+            reply = Reply(ok=False, error=str(error))
+        return web.Response(body=msgspec.json.encode(reply), content_type="application/json")
 
     async def _relay(self, request: web.Request) -> web.WebSocketResponse:
         page = web.WebSocketResponse(timeout=0.2, compress=False, max_msg_size=1024)
@@ -135,6 +155,7 @@ class Server:
                         "endpoint": subscriber.endpoint,
                         "messages": feed.take(),
                         "scene": self.scene,
+                        "control": self._remote is not None,
                     }
                     await page.send_str(msgspec.json.encode(batch).decode())
                 await asyncio.sleep(_TICK_S)

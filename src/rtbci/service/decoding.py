@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from rtbci.decoders.movements import MovementTracker, Offset, Onset
+from rtbci.errors import InputError
 from rtbci.model import Model
 from rtbci.pipeline import Pipeline
 from rtbci.service import validity
@@ -11,6 +13,7 @@ from rtbci.service.counts import Counts
 from rtbci.service.fanout import Fanout
 from rtbci.service.signal_feed import SignalFeed
 from rtbci.types import Block, Frame
+from rtbci.wire.control import Load, Pause, Resume, SetSensitivity
 from rtbci.wire.messages import EventMessage, SignalMessage
 
 _SIGNAL_S = 0.035  # every second frame
@@ -20,18 +23,23 @@ class Decoding:
     """Runs a model's pipeline, and counts what it does in `counts`. Warm once it is made."""
 
     def __init__(self, model: Model, fanout: Fanout, counts: Counts) -> None:
-        self.model = model
+        self.paused = False
+        self.sensitivity: float | None = None  # as commanded; None is the model's own
         self.masked: list[str] = []  # as of the latest frame
         self._fanout = fanout
         self._counts = counts
-        self._pipeline = Pipeline(model)
         self._tracker = MovementTracker()
         self._validity = validity.Validity(model.rate / model.hop)
         self._last: Frame | None = None  # as it was sent
         self._distrust = ""  # why that frame was made safe
-        self._feed = SignalFeed(model.channels, model.unit, model.rate)
         self._watched = False
         self._next_signal = 0.0
+        self._use(Pipeline(model))
+
+    def _use(self, pipeline: Pipeline) -> None:
+        self.model = model = pipeline.model
+        self._pipeline = pipeline
+        self._feed = SignalFeed(model.channels, model.unit, model.rate)
         self._positions = [list(model.positions.get(name, ())) or None for name in model.channels]
 
     @property
@@ -44,6 +52,30 @@ class Decoding:
     def corrections(self) -> list[str]:
         """What the pipeline does to keep the signal like calibration's."""
         return list(self._pipeline.corrections)
+
+    def obey(self, command: Pause | Resume | SetSensitivity, sample: int, time: float) -> None:
+        """Apply a command to the frames from `sample` on. After an InputError, nothing changed."""
+        if isinstance(command, SetSensitivity):
+            self._pipeline.set_sensitivity(command.level)
+            command = SetSensitivity(float(command.level))
+            self.sensitivity = command.level
+        else:
+            self.paused = isinstance(command, Pause)
+        self._fanout.command(command, sample, time)
+
+    def hand_over(self, pipeline: Pipeline, command: Load, sample: int, time: float) -> None:
+        """Go on from `sample` with another model's pipeline, at the commanded sensitivity."""
+        if pipeline.model.movements != self.model.movements:
+            self.interrupt()
+        self._use(pipeline)
+        self._validity.restarted("")
+        level = self.sensitivity
+        self.sensitivity = None
+        if level is not None:
+            with suppress(InputError):  # it has no curve, as `status` now shows
+                pipeline.set_sensitivity(level)
+                self.sensitivity = level
+        self._fanout.command(command, sample, time)
 
     def process(self, block: Block) -> list[Frame]:
         """The frames of a block, which go to `publish` and then, with the block, to `show`."""
@@ -60,14 +92,20 @@ class Decoding:
         sent = []
         for frame in frames:
             self._distrust = distrust(frame)
+            self._note_cause(frame)
             # An invalid frame holds the pipeline's last flexion, which may never have been sent.
             must_hold = not frame.valid and self._last is not None
-            if self._distrust or must_hold:
-                frame = frame.invalidated(self._last)
+            if self._distrust or self.paused or must_hold:
+                frame = self._made_safe(frame)
             self._send(frame)
             sent.append(frame)
-            self._note_cause(frame)
         return sent
+
+    def _made_safe(self, frame: Frame) -> Frame:
+        held = self._last
+        if held and list(held.flexion or ()) != list(frame.flexion or ()):
+            held = None  # it came from a model with other fingers
+        return frame.invalidated(held)
 
     def rest(self, time: float) -> None:
         """Say that frames stop here, to clients that follow frames alone, and end any movement.
@@ -88,10 +126,11 @@ class Decoding:
         self._counts.invalid_frames += not frame.valid
 
     def _note_cause(self, frame: Frame) -> None:
-        if frame.valid:
-            self._validity.valid()
-        elif self._distrust:
+        """Judge a frame as the pipeline made it, since a pause is no fault."""
+        if self._distrust:
             self._validity.invalid(self._distrust)
+        elif frame.valid:
+            self._validity.valid()
         else:
             self._validity.untrusted_signal(self._pipeline.problems)
 

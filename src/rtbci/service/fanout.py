@@ -3,7 +3,10 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 
+import msgspec
+
 from rtbci.service.taps.tap import Tap, close_taps
+from rtbci.wire.control import Command, describe
 from rtbci.wire.messages import EventMessage, Message, State, StatusMessage
 from rtbci.wire.publisher import Publisher
 
@@ -31,6 +34,15 @@ class Fanout:
         self.send([event])
         for tap in self.taps:
             tap.on_event(event)
+
+    def command(self, command: Command, sample: int, at: float) -> None:
+        """Tell everyone of a command that has taken effect."""
+        fields = msgspec.to_builtins(command)
+        label = f"rtbci {describe(command)}"
+        self.send([EventMessage(kind="marker", time=at, sample=sample, label=label, **fields)])
+        for tap in self.taps:
+            tap.on_command(command, sample, at)
+        self.beat()
 
     def announce(self, state: State) -> None:
         """Tell everyone of a change of state."""

@@ -4,7 +4,10 @@ import gc
 import threading
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
@@ -19,17 +22,20 @@ from rtbci.service import validity
 from rtbci.service.adapter import Adapter
 from rtbci.service.console import Console
 from rtbci.service.counts import Counts
+from rtbci.service.errands import Errands
 from rtbci.service.fanout import Fanout
 from rtbci.service.health import Health
 from rtbci.service.taps.tap import Tap
 from rtbci.text import printable
 from rtbci.types import Block, Frame
+from rtbci.wire.control import Command, ControlServer, Load, Pause, Resume, SetSensitivity, describe
 from rtbci.wire.messages import EventMessage, State, StatusMessage
 from rtbci.wire.publisher import Publisher
 
 if TYPE_CHECKING:
     from rtbci.model import Model
     from rtbci.service.decoding import Decoding
+    from rtbci.service.succession import Successor
 
 STALE_S = 0.25  # frames of older signal are invalid
 CATCH_UP_S = 1.0  # signal that has waited this long is skipped, with all that waits behind it
@@ -54,6 +60,8 @@ class LiveLoop:
         markers: str | None = None,
         overrides: Overrides | None = None,
         taps: Sequence[Tap] = (),
+        control: ControlServer | None = None,
+        paused: bool = False,
         say: Callable[[str], None] | None = None,
     ) -> None:
         self._model = model
@@ -85,6 +93,14 @@ class LiveLoop:
         self._adapter: Adapter | None = None
         self._skip_until = 0
         self._shift = 0.0  # what took the latest stamps to the local clock
+        self._control = control
+        self._errands = Errands(lambda: put(None))
+        self._loading = threading.Lock()
+        self._successor: Successor | None = None
+        self._fitting = threading.Lock()  # a stream and a model are never taken on at once
+        self._accepted: LiveStream | None = None  # ahead of `_stream`, while it waits in the inbox
+        if paused:
+            self.submit(Pause())
 
     @property
     def state(self) -> State:
@@ -104,6 +120,47 @@ class LiveLoop:
         """Add a marker at a time on the local LSL clock. Safe from any thread."""
         self._inbox.put(Marker(label, time, 0.0, time))
 
+    def submit(self, command: Command) -> Future[None]:
+        """Give a command, from any thread. The future is done once it has taken effect."""
+        if not isinstance(command, Load):
+            return self._errands.submit(partial(self._obey, command))
+        outcome: Future[None] = Future()
+
+        def load() -> None:
+            try:
+                self.load(Path(command.model))
+            except Exception as error:  # whatever a file causes, the running model goes on
+                outcome.set_exception(error)
+            else:
+                outcome.set_result(None)
+
+        threading.Thread(target=load, name="rtbci-loading", daemon=True).start()
+        return outcome
+
+    def load(self, source: "Model | Path") -> None:
+        """Read and warm a model on the calling thread, and let it take over between two blocks.
+
+        Raises InputError if it does not fit, and then the running model goes on.
+        """
+        from rtbci.model import load_model
+        from rtbci.service.succession import Successor, check_succession
+
+        assert self._model
+        if not self._loading.acquire(blocking=False):
+            raise InputError("Another model is being loaded. Wait for that to end.")
+        try:
+            model = load_model(source) if isinstance(source, Path) else source
+            check_succession(self._model, model)
+            for tap in self._fanout.taps:
+                tap.check_model(model)
+            self._successor = successor = Successor(model, self._stream)
+            successor.warm_up()
+            command = Load(str(source))
+            self._errands.submit(partial(self._hand_over, successor, command)).result()
+        finally:
+            self._successor = None
+            self._loading.release()
+
     def run(self, stop: threading.Event) -> None:
         """Work on the calling thread until `stop` is set, then close the taps.
 
@@ -119,7 +176,10 @@ class LiveLoop:
             self._start(stack, "acquisition", self._acquisition.run)
             if self._markers:
                 self._start(stack, "marker", self._markers.run)
+            if self._control:
+                self._start(stack, "control", partial(self._control.serve, self.submit, self._halt))
             stack.callback(self._halt.set)
+            stack.callback(self._errands.close)
             detail = ""
             try:
                 self._loop(stop)
@@ -146,6 +206,7 @@ class LiveLoop:
         stack.callback(thread.join, 0.4)
 
     def _loop(self, stop: threading.Event) -> None:
+        self._errands.run()  # the first status of a run that starts paused says so
         self._fanout.announce(self.state)
         tended = 0.0
         while not stop.is_set():
@@ -153,6 +214,7 @@ class LiveLoop:
                 item = self._inbox.get(timeout=_TEND_S)
             except Empty:
                 item = None
+            self._errands.run()
             # Just after a frame is the moment when no other is due.
             idle = self._take(item) if type(item) is Chunk else self._note(item)
             if (idle and self._inbox.empty()) or time.monotonic() > tended + 2 * _TEND_S:
@@ -170,10 +232,33 @@ class LiveLoop:
             self._publish_marker(item)
         return True
 
+    def _obey(self, command: Pause | Resume | SetSensitivity) -> None:
+        assert self._decoder
+        self._decoder.obey(command, self._counts.taken_samples, self._clock())
+        self._console.say(f"Command: {describe(command)}.")
+
+    def _hand_over(self, successor: "Successor", command: Load) -> None:
+        assert self._decoder
+        adapter = successor.adapter
+        if self._stream is not None and self._stream is not successor.stream:
+            adapter = Adapter(successor.model, self._stream)
+        with self._fitting:
+            if self._accepted is not None and self._accepted is not self._stream:
+                successor.model.bind(self._accepted.info)
+            self._model = successor.model
+        self._adapter = adapter
+        self._successor = None
+        sample = self._counts.taken_samples
+        successor.catch_up(sample)
+        self._decoder.hand_over(successor.pipeline, command, sample, self._clock())
+        self._console.say(f"Command: {describe(command)}.")
+
     def _accept(self, stream: LiveStream) -> None:
         """Raise InputError unless the stream can be used. Runs on the acquisition thread."""
         if self._model is not None:
-            self._model.bind(stream.info)
+            with self._fitting:
+                self._model.bind(stream.info)
+                self._accepted = stream
         elif self._stream is not None:
             first, where = self._stream.info, f"The stream {stream.name}"
             find_channels(first.channels, stream.info.channels, where)
@@ -227,6 +312,8 @@ class LiveLoop:
                 self._health.published(frames[-1])
             self._show_raw(raw, chunk, trusted=not distrust)
             self._decoder.show(block, frames)
+            if successor := self._successor:
+                successor.offer(raw, self._stream)
         else:
             self._show_raw(raw, chunk, trusted=True)
             self._skip(raw)

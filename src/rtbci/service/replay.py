@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtbci.errors import InputError, warn
 from rtbci.formats.recording import Recording
 from rtbci.model import Model
 from rtbci.service import validity
@@ -15,6 +16,7 @@ from rtbci.service.fanout import Fanout
 from rtbci.service.status import common_status
 from rtbci.service.taps.tap import Tap
 from rtbci.types import Block, Frame
+from rtbci.wire.control import Load, describe, parse_command
 from rtbci.wire.messages import TOPICS, EventMessage, State, StatusMessage
 from rtbci.wire.publisher import Publisher
 
@@ -42,6 +44,7 @@ class Replay:
         self._fanout = Fanout(publisher, taps, self.status)
         self._decoder = Decoding(model, self._fanout, self._counts)
         self._events = deque(sorted(recording.events, key=lambda event: event.onset))
+        self._commands = deque(recording.commands)
 
     def status(self) -> StatusMessage:
         """The counters as they stand."""
@@ -90,7 +93,7 @@ class Replay:
                 time.sleep(min(early, _TEND_S))
                 self._tend()
             self._mark(stop)
-            self._decode(block)
+            self._obey_and_decode(block)
             self._time = (stop - 1) / rate
             # A tap's history is counted in samples, which an unpaced replay runs through quickly.
             if time.monotonic() > tended + _TEND_S or stop // rate != block.start // rate:
@@ -102,6 +105,26 @@ class Replay:
             event = self._events.popleft()
             marker = EventMessage(kind="marker", time=event.onset, sample=at, label=event.label)
             self._fanout.event(marker)
+
+    def _obey_and_decode(self, raw: Block) -> None:
+        """Cut the block wherever the recorded run took a command."""
+        while self._commands and self._commands[0][0] < raw.start + len(raw.data):
+            sample, request = self._commands.popleft()
+            if (before := sample - raw.start) > 0:
+                self._decode(Block(raw.data[:before], raw.start, gap=raw.gap))
+                raw = Block(raw.data[before:], sample)
+            self._obey(request, sample)
+        self._decode(raw)
+
+    def _obey(self, request: str, sample: int) -> None:
+        seconds = sample / self._recording.rate
+        try:
+            command = parse_command(request)
+            if isinstance(command, Load):
+                raise InputError(f"It was `{describe(command)}`, and a replay keeps to one model.")
+            self._decoder.obey(command, sample, seconds)
+        except InputError as error:
+            warn(f"The command recorded at {seconds:.1f} s is not repeated. {error}")
 
     def _decode(self, raw: Block) -> None:
         self._gaps += raw.gap

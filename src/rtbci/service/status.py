@@ -34,6 +34,8 @@ def common_status(
     status.nominal_rate = model.rate
     status.movements = list(model.movements)
     status.fingers = list(model.fingers)
+    status.paused = decoding.paused
+    status.sensitivity = decoding.sensitivity
     status.masked = decoding.masked
     status.corrections = decoding.corrections
     if weak := model.at_chance:

@@ -32,7 +32,10 @@ class _Numbered(msgspec.Struct, kw_only=True):
 
 
 class EventMessage(_Numbered, kw_only=True, omit_defaults=True):
-    """The start or the end of a decoded movement, or a marker from the experiment."""
+    """The start or the end of a decoded movement, or a marker.
+
+    A command that has taken effect is a marker with `command`, which earlier clients can read.
+    """
 
     topic: ClassVar[str] = "event"
     kind: Literal["onset", "offset", "marker"]
@@ -43,6 +46,9 @@ class EventMessage(_Numbered, kw_only=True, omit_defaults=True):
     mean_speed: float | None = None  # offset, if the model decodes speed
     movement: str | None = None  # offset, if the model has the classifier
     interrupted: bool | None = None  # offset: a fault ended the movement, not the subject
+    command: str | None = None  # pause, resume, sensitivity or load
+    level: float | None = None  # of the command `sensitivity`
+    model: str | None = None  # of the command `load`
 
 
 class EpochMessage(_Numbered, kw_only=True):
@@ -67,6 +73,8 @@ class StatusMessage(_Numbered, kw_only=True):
     detail: str = ""
     time: float = 0.0
     stream: str = ""
+    paused: bool = False
+    sensitivity: float | None = None  # false activations a minute; None: as calibrated
     latency_ms: float | None = None  # newest sample's stamp to publication: recent median
     max_latency_ms: float | None = None  # the worst since the last status
     backlog_ms: float = 0.0  # signal that has arrived and is not decoded yet

@@ -142,8 +142,9 @@ class Gate:
     def __init__(self, socket: zmq.Socket, access: Access) -> None:
         self.refused = 0
         self._clients = {z85.decode(key) for key in access.clients}
-        self._requests = socket.context.socket(zmq.REP)
-        self._requests.bind("inproc://zeromq.zap.01")
+        self._needs_key = bool(access.secret_key)
+        self.requests = socket.context.socket(zmq.REP)  # readable when a client waits for `poll`
+        self.requests.bind("inproc://zeromq.zap.01")
         self._failures = socket.get_monitor_socket(HANDSHAKE_FAILED)
         if access.secret_key:
             socket.curve_secretkey = access.secret_key
@@ -152,15 +153,16 @@ class Gate:
 
     def poll(self) -> None:
         """Deal with the clients that have come since the last call."""
-        while self._requests.poll(0):
-            version, request, *_, mechanism, key = self._requests.recv_multipart()
-            code = b"200" if mechanism == b"CURVE" and key in self._clients else b"400"
-            self._requests.send_multipart([version, request, code, b"", b"", b""])
+        while self.requests.poll(0):
+            version, request, *_, mechanism, key = self.requests.recv_multipart()
+            is_listed = mechanism == b"CURVE" and key in self._clients
+            code = b"200" if is_listed or not self._needs_key else b"400"
+            self.requests.send_multipart([version, request, code, b"", b"", b""])
         while self._failures.poll(0):
             recv_monitor_message(self._failures)
             self.refused += 1
 
     def close(self) -> None:
         """Release the sockets."""
-        self._requests.close(0)
+        self.requests.close(0)
         self._failures.close(0)

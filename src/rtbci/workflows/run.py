@@ -10,6 +10,7 @@ from rtbci.model import Model
 from rtbci.service.live import LiveLoop
 from rtbci.service.taps.tap import Tap, close_taps
 from rtbci.text import listing
+from rtbci.wire.control import ControlServer
 from rtbci.wire.publisher import Publisher
 
 
@@ -35,6 +36,8 @@ def live_service(
     kinematics: Sequence[str] = (),
     lsl_out: str | None = None,
     taps: Sequence[Tap] = (),
+    control: ControlServer | None = None,
+    paused: bool = False,
     say: Callable[[str], None] | None = None,
 ) -> LiveLoop:
     """A warm service that has only to be `run`, which also closes its taps."""
@@ -59,7 +62,15 @@ def live_service(
         own += epoch_taps(model, realtime=True)
         all_taps = [*own, *taps]
         service = LiveLoop(
-            stream, model, publisher, markers=markers, overrides=overrides, taps=all_taps, say=say
+            stream,
+            model,
+            publisher,
+            markers=markers,
+            overrides=overrides,
+            taps=all_taps,
+            control=control,
+            paused=paused,
+            say=say,
         )
         on_failure.pop_all()
     return service

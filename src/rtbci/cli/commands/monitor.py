@@ -18,6 +18,10 @@ def monitor(
         ),
     ] = 8750,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    control: Annotated[
+        str | None,
+        typer.Option("--control", metavar="ENDPOINT", help="Show buttons that send commands here."),
+    ] = None,
     key: wire.Key = None,
     server_key: wire.ServerKey = None,
 ) -> None:
@@ -26,12 +30,14 @@ def monitor(
     from rtbci.cli.stopping import stop_on_signals
     from rtbci.monitor.feed import TOPICS
     from rtbci.monitor.server import Server, listen_on, url_of
+    from rtbci.wire.control import Remote
     from rtbci.wire.subscriber import Subscriber
 
     def connect() -> Subscriber:
         return Subscriber(endpoint, TOPICS, key=key, server_key=server_key)
 
     connect().close()  # a bad endpoint or key is refused here, not on the page
+    remote = Remote(control, key, server_key) if control else None
     with stop_on_signals() as stop, listen_on(port) as listener:
         announce(url_of(listener), browser=browser)
-        Server(connect).serve(listener, stop)
+        Server(connect, remote=remote).serve(listener, stop)

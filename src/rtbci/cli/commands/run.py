@@ -12,7 +12,7 @@ from rtbci.cli import wire
 from rtbci.cli.page import announce
 from rtbci.cli.reading import Names, Scale, Unit
 from rtbci.cli.stopping import interrupt_on_signals, stop_on_signals
-from rtbci.errors import InputError
+from rtbci.errors import InputError, warn
 from rtbci.files import Kind, check_outputs
 from rtbci.text import split_list
 
@@ -44,6 +44,13 @@ def run(
         typer.Option("--lsl-out", metavar="NAME", help="Also send frames as this LSL stream."),
     ] = None,
     monitor: Annotated[bool, typer.Option("--monitor", help="Show the run on a web page.")] = False,
+    control: Annotated[
+        str | None,
+        typer.Option("--control", metavar="ENDPOINT", help="Take commands, such as pause, here."),
+    ] = None,
+    paused: Annotated[
+        bool, typer.Option("--paused", help="Send invalid frames until the command `resume`.")
+    ] = False,
     unit: Unit = None,
     scale: Scale = None,
     names: Names = None,
@@ -60,43 +67,44 @@ def run(
             "--monitor has no key of its own. Leave it out, and start "
             "`rtbci monitor ENDPOINT --key FILE --server-key FILE` beside this run."
         )
+    if paused and not control:
+        warn("Without --control, nothing can resume this run.")
     check_outputs([(record, Kind.RECORDING)], [model, key, *wire.allowed(allow)], overwrite)
     atexit.register(gc.freeze)  # or the interpreter spends its exit collecting all of numba
     with suppress(KeyboardInterrupt), interrupt_on_signals(), ExitStack() as stack:
-        from rtbci.layout import Overrides
-        from rtbci.model import load_model
-        from rtbci.wire.publisher import Publisher
-        from rtbci.wire.security import Access
-        from rtbci.workflows.run import live_service
+        from rtbci.workflows.service import Service
 
-        loaded = load_model(model)
-        access = Access.load(key, wire.allowed(allow), insecure)
-        publisher = stack.enter_context(Publisher(publish, access))
-        service = live_service(
-            loaded,
+        service = Service(
+            model,
             stream,
-            publisher,
             markers=markers,
-            overrides=Overrides(unit, scale, names),
+            publish=publish,
+            control=control,
+            paused=paused,
             record=record,
             overwrite=overwrite,
             kinematics=split_list(kinematics),
             lsl_out=lsl_out,
+            unit=unit,
+            scale=scale,
+            names=names,
+            key=key,
+            allow=wire.allowed(allow),
+            insecure=insecure,
             say=wire.say,
         )
         if monitor:
             from rtbci.monitor.launch import MonitorProcess
 
-            stack.enter_context(MonitorProcess(publisher.endpoint, on_served=announce))
+            commands = service.control_endpoint
+            stack.enter_context(
+                MonitorProcess(service.endpoint, on_served=announce, control=commands)
+            )
         with stop_on_signals() as stop:
-            wire.say(f"Ready: publishing on {publisher.endpoint}, looking for the stream {stream}.")
-            service.run(stop)
-        status = service.status()
-        wire.say(
-            f"Stopped after {status.frames} frames, {status.invalid_frames} of them invalid. "
-            f"Samples: {status.decoded_samples} decoded, {status.skipped_samples} skipped, "
-            f"{status.lost_samples} lost."
-        )
-        for tap in service.taps:
-            if summary := tap.summary():
-                wire.say(summary)
+            if service.control_endpoint:
+                wire.say(f"Taking commands on {service.control_endpoint}.")
+            wire.say(f"Ready: publishing on {service.endpoint}, looking for the stream {stream}.")
+            with service:
+                service.wait(stop=stop)
+        for line in service.summary():
+            wire.say(line)

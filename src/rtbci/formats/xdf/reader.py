@@ -28,6 +28,7 @@ from rtbci.types import Event, Floats, Numbers
 
 _MARKER_TYPE = re.compile(r"marker|event|trigger|stim", re.IGNORECASE)
 _OFF_NOMINAL = 0.01
+_COMMAND = re.compile(r"(\d{1,18}) (.*)")
 
 _Signal = list[XdfStream]  # several where the sender came back with another description
 
@@ -174,6 +175,17 @@ def _add_live_notes(stored: Stored, streams: list[XdfStream]) -> None:
             stored.timeline = replace(stored.timeline, gaps=gaps)
         elif stream.description.role == "distrusted":
             stored.distrusted = _stretches(_rows(stream), stored.n_samples)
+        elif stream.description.role == "control":
+            stored.commands = _commands(stream)
+
+
+def _commands(stream: XdfStream) -> list[tuple[int, str]]:
+    """Each is the first sample that it applied to, a space, and the request."""
+    limits.check_limit(stream.n_samples, limits.MAX_EVENTS, "commands")
+    rows = [_COMMAND.fullmatch(text) for *_, text in stream.texts()] if stream.is_text else [None]
+    if not all(rows):
+        raise limits.DamagedError("its list of commands cannot be read")
+    return [(int(row[1]), row[2]) for row in rows if row]
 
 
 def _rows(stream: XdfStream) -> list[tuple[int, int]]:

@@ -59,7 +59,7 @@ export function log(text, tone = "") {
 export function logMessage(topic, message) {
   if (topic === "gap") log(`This page missed ${message.missed} ${message.of} messages`, "warning");
   if (topic !== "event") return;
-  if (message.kind === "marker") log(`Marker: ${message.label}`);
+  if (message.kind === "marker") log(`${message.command ? "Command" : "Marker"}: ${message.label}`);
   if (message.kind === "onset") log("Onset");
   if (message.kind === "offset") {
     const speed = Number.isFinite(message.mean_speed) && `mean speed ${figure(message.mean_speed)}`;

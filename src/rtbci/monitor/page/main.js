@@ -1,3 +1,4 @@
+import { Controls } from "./controls.js";
 import { Decoded } from "./decoded.js";
 import { byId } from "./dom.js";
 import { Electrodes } from "./electrodes.js";
@@ -12,6 +13,7 @@ import { Training } from "./training.js";
 const history = new History();
 const instruments = [new Traces(), new Timelines(), new Decoded(), new Electrodes()];
 const health = new Health();
+const controls = new Controls();
 const link = new Link(receive);
 const training = new Training((action, id) => link.send(action, id));
 let [endpoint, scene, state, drawing] = ["", null, null, false];
@@ -22,6 +24,7 @@ function receive(batch) {
     history.add(topic, message);
     logMessage(topic, message);
   }
+  controls.show(batch.control, history.status);
   judge();
   if (batch.messages.length) redraw();
 }

@@ -15,6 +15,7 @@ const STATES = {
   mismatch: ["Mismatch", "fault", true],
   waiting: ["Waiting", "warning", true],
   warming: ["Warming up", "warning", false],
+  paused: ["Paused", "warning", false],
   invalid: ["Invalid", "warning", false],
   training: ["Training", "idle", false],
   calibrating: ["Calibrating", "idle", true],
@@ -42,6 +43,7 @@ function judge(history, linkUp, endpoint, scene) {
   }
   if (now - history.frameAt > OVERDUE_MS) return ["stalled", "No frames are arriving."];
   const held = "Outputs are held at rest.";
+  if (status.paused) return ["paused", held];
   if (!history.everValid && status.frames < WARM_UP_FRAMES) return ["warming", held];
   if (!frame) return ["connecting", endpoint];
   if (!frame.valid || now - history.invalidAt < INVALID_SHOWN_MS) {

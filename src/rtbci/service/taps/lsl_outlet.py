@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rtbci.errors import InputError
 from rtbci.lsl.discovery import lsl
 from rtbci.lsl.outlets import open_outlet
 from rtbci.service.taps.csv_writer import frame_columns
@@ -37,18 +38,30 @@ def frame_row(frame: Frame, columns: Sequence[str]) -> list[float]:
     return [numbers.get(column, math.nan) for column in columns]
 
 
+def _columns_of(model: "Model") -> list[str]:
+    from rtbci.pipeline import Pipeline  # numba, which a recorder can do without
+
+    example = Pipeline(model).process(np.zeros((model.hop, len(model.channels))))[0]
+    return list(frame_numbers(example))
+
+
 class FrameOutlet:
     """One sample for each frame of `model`, stamped with the frame's time."""
 
     def __init__(self, name: str, model: "Model") -> None:
-        from rtbci.pipeline import Pipeline  # numba, which a recorder can do without
-
-        example = Pipeline(model).process(np.zeros((model.hop, len(model.channels))))[0]
-        self._columns = list(frame_numbers(example))
+        self._columns = _columns_of(model)
         channels = [(label, "", "MISC") for label in self._columns]
         rate = model.rate / model.hop
         self._outlet = open_outlet(name, FRAME_STREAM_TYPE, rate, "double64", channels)
         self._last: Frame | None = None
+
+    def check_model(self, model: "Model") -> None:
+        """Raise InputError unless the frames of `model` have this stream's channels."""
+        if _columns_of(model) != self._columns:
+            raise InputError(
+                "That model has other outputs, and the channels of --lsl-out cannot change. "
+                "Start a new run with it."
+            )
 
     def push(self, frames: Sequence[Frame]) -> None:
         """Send frames. liblsl queues them, so no consumer can make this wait."""

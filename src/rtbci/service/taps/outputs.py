@@ -9,6 +9,7 @@ from rtbci.types import Frame
 from rtbci.wire.messages import State
 
 if TYPE_CHECKING:
+    from rtbci.model import Model
     from rtbci.service.taps.lsl_outlet import FrameOutlet
 
 
@@ -37,6 +38,9 @@ class OutletTap(Tap):
     def on_state(self, state: State) -> None:
         if state != "running":
             self._outlet.rest()
+
+    def check_model(self, model: "Model") -> None:
+        self._outlet.check_model(model)
 
     def close(self) -> None:
         self._outlet.close()

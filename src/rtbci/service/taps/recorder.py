@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from rtbci.formats.xdf.spool import XdfSpool
 from rtbci.formats.xdf.tracks import OwnTrack, ReceivedTrack
 from rtbci.service.taps.lsl_outlet import FRAME_STREAM_TYPE, frame_numbers, frame_row
@@ -16,6 +18,7 @@ from rtbci.service.taps.side_streams import SideStream
 from rtbci.service.taps.tap import Tap
 from rtbci.text import printable
 from rtbci.types import Block, Floats, Frame
+from rtbci.wire.control import Command, Load
 from rtbci.wire.messages import EventMessage, Message
 
 if TYPE_CHECKING:
@@ -48,6 +51,7 @@ class Recorder(Tap):
         self._marker_name = markers or "rtbci-markers"
         self._own: dict[str, OwnTrack] = {}
         self._columns: list[str] = []
+        self._model_is_new = True
         self._rate = 1.0
         self._time = 0.0
         self._sides = [SideStream(name, self._spool) for name in dict.fromkeys(kinematics)]
@@ -89,7 +93,12 @@ class Recorder(Tap):
         track.add([start, n], self._time, ahead=True)
 
     def on_frames(self, frames: Sequence[Frame]) -> None:
-        self._columns = self._columns or list(frame_numbers(frames[0]))
+        if self._model_is_new:
+            self._model_is_new = False
+            columns = list(frame_numbers(frames[0]))
+            if columns != self._columns:
+                self._columns = columns
+                self._own.pop("frames", None)  # other outputs need a stream of their own
         track = self._track("frames", "rtbci-frames", FRAME_STREAM_TYPE, "double64", self._columns)
         for frame in frames:
             track.add(frame_row(frame, self._columns), frame.time)
@@ -102,6 +111,11 @@ class Recorder(Tap):
         else:
             track = self._track("decoded", "rtbci-movements", FRAME_STREAM_TYPE, "string", ["kind"])
             track.add([event.kind], event.time)
+
+    def on_command(self, command: Command, sample: int, time: float) -> None:
+        track = self._track("control", "rtbci-control", "Control", "string", ["command"])
+        track.add([f"{sample} {msgspec.json.encode(command).decode()}"], time, ahead=True)
+        self._model_is_new |= isinstance(command, Load)
 
     def poll(self) -> Sequence[Message]:
         if self._spool.failure and not self.failure:

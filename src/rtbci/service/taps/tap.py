@@ -5,10 +5,12 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from rtbci.types import Block, Floats, Frame
+from rtbci.wire.control import Command
 from rtbci.wire.messages import EventMessage, Message, State
 
 if TYPE_CHECKING:
     from rtbci.lsl.inlet import LiveStream
+    from rtbci.model import Model
 
 
 class Tap:
@@ -50,6 +52,12 @@ class Tap:
 
     def on_event(self, event: EventMessage) -> None:
         """An onset, an offset, or a marker, which may come before or after its samples."""
+
+    def on_command(self, command: Command, sample: int, time: float) -> None:
+        """A command has taken effect, for the frames from `sample` on."""
+
+    def check_model(self, model: "Model") -> None:
+        """Raise InputError if `model` may not take over. Called on the thread that loads it."""
 
     def poll(self) -> Sequence[Message]:
         """Messages to publish. Called every 20 ms or so, with or without signal."""
