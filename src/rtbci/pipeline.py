@@ -35,6 +35,7 @@ class Pipeline:
         self._settings = settings = model.description.settings
         self._channels, self._excluded = model.channels, set(model.excluded)
         self._fingers, self._movements = model.fingers, model.movements
+        self._velocity = model.velocity
         self._has_switch, self._has_speed = model.has_switch, model.has_speed
         self._frontend = Frontend(settings, model.limits, model.background)
         self._bank = Bank(model.decoders, settings, len(self._fingers))
@@ -76,8 +77,11 @@ class Pipeline:
         kinematics = outputs.kinematics[row].tolist()
         if self._has_speed:
             frame.speed = kinematics.pop()
+        n_fingers = len(self._fingers)
+        if self._velocity:
+            frame.velocity = dict(zip(self._velocity, kinematics[n_fingers:], strict=True))
         if self._fingers:
-            frame.flexion = dict(zip(self._fingers, kinematics, strict=True))
+            frame.flexion = dict(zip(self._fingers, kinematics[:n_fingers], strict=True))
         if labels := self._movements:
             frame.movement = labels[outputs.label.item(row)]
             frame.p_movement = dict(zip(labels, outputs.p_movement[row].tolist(), strict=True))

@@ -67,6 +67,7 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     p_movement: dict[str, float] | None = None
     flexion: dict[str, float] | None = None
     extra: dict[str, float] | None = None  # outputs of the user's own decoders
+    velocity: dict[str, float] | None = None
 
     def invalidated(self, held: "Frame | None") -> Self:
         """This frame made safe: at rest, with the flexion of `held`, the last frame sent."""
@@ -80,6 +81,8 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
             safe.p_movement = {label: float(label == REST) for label in self.p_movement}
         if self.flexion is not None:
             safe.flexion = held.flexion if held else dict.fromkeys(self.flexion, 0.0)
+        if self.velocity is not None:
+            safe.velocity = dict.fromkeys(self.velocity, 0.0)
         if self.extra is not None:
             safe.extra = dict.fromkeys(self.extra, 0.0)
         return safe

@@ -21,7 +21,14 @@ from rtbci.calibration.data.settings import (
 )
 from rtbci.calibration.data.source import Source, choose_channels, marked_bad, sample_pieces
 from rtbci.calibration.data.task import resolve_task, target_names
-from rtbci.calibration.data.truth import Truth, idle_truth, read_truth, resting_level
+from rtbci.calibration.data.truth import (
+    Truth,
+    idle_truth,
+    read_truth,
+    resting_level,
+    resting_offsets,
+    velocity_columns,
+)
 from rtbci.calibration.evaluation import Evaluation
 from rtbci.calibration.fit.background import fit_background
 from rtbci.calibration.fit.decoders import fit_decoders
@@ -41,6 +48,7 @@ from rtbci.model import Binding, Description, Model, Task
 from rtbci.plugins import find_decoder, find_feature
 from rtbci.stages import check_stages, fit_stages
 from rtbci.text import listing
+from rtbci.types import Bools, Floats
 
 _MOST_PIECES, _MOST_VALUES = 120, 60_000_000  # of raw signal, for spectra and channel quality
 
@@ -93,7 +101,7 @@ def calibrate(
         limits = find_limits(sources, settings, excluded, stage.advance)
         background = fit_background(sources, settings, limits)
         signals = collect_signals(sources, settings, limits, background, stage.advance)
-        task, truth = _without_speed_offset(task, truth)
+        task, truth = _without_offsets(task, truth)
         has_switch = check_enough(truth, signals.trusted, task, settings.frame_rate)
         check_stages(recipe.epochs, has_switch)
         doubt_direction(signals, truth, task, settings)
@@ -184,13 +192,18 @@ def _longest_movement_s(truth: Truth, frame_rate: float) -> float:
     return float(np.bincount(movements)[1:].max(initial=0) / frame_rate)
 
 
-def _without_speed_offset(task: Task, truth: Truth) -> tuple[Task, Truth]:
-    """The switch sets speed to 0 at rest, so a force sensor's offset has to go."""
-    speed = truth.targets[:, -1:]
-    if task.speed is None or not np.isfinite(speed[truth.label == 0]).any():
-        return task, truth
-    level = resting_level(speed[truth.label == 0, 0])
-    if abs(level) < 0.05 * np.ptp(np.nanpercentile(speed, [1, 99])):
-        return task, truth
-    targets = np.hstack([truth.targets[:, :-1], speed - level])
-    return msgspec.structs.replace(task, speed_at_rest=level), replace(truth, targets=targets)
+def _without_offsets(task: Task, truth: Truth) -> tuple[Task, Truth]:
+    """The switch sets speed and velocity to 0 at rest, so a sensor's offset has to go."""
+    offsets = [_offset(values, truth.label == 0) for values in truth.targets.T]
+    if task.speed is not None:
+        task = msgspec.structs.replace(task, speed_at_rest=offsets[-1])
+    if any(of_velocity := offsets[velocity_columns(task)]):
+        task = msgspec.structs.replace(task, velocity_at_rest=tuple(of_velocity))
+    return task, replace(truth, targets=truth.targets - resting_offsets(task))
+
+
+def _offset(values: Floats, rest: Bools) -> float:
+    if not np.isfinite(values[rest]).any():
+        return 0.0
+    level = resting_level(values[rest])
+    return level if abs(level) >= 0.05 * np.ptp(np.nanpercentile(values, [1, 99])) else 0.0

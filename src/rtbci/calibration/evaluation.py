@@ -10,7 +10,7 @@ from rtbci.calibration.data.collect import joined, stream_signals
 from rtbci.calibration.data.repeats import seen_before, without_repeats
 from rtbci.calibration.data.source import Source
 from rtbci.calibration.data.task import target_names
-from rtbci.calibration.data.truth import UNKNOWN, Truth, read_truth
+from rtbci.calibration.data.truth import UNKNOWN, Truth, read_truth, resting_offsets
 from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.scoring.figures import score
 from rtbci.calibration.scoring.scored import Scored
@@ -61,8 +61,7 @@ def evaluate(
         signals = stream_signals(source, frontend, stage.advance)
         parts.append(joined([bank.process(some) for some in signals]))
     outputs = joined(parts)
-    if task.speed is not None:
-        truth.targets[:, -1] -= task.speed_at_rest
+    truth.targets[:] -= resting_offsets(task)
     scores = score(outputs, truth, task, settings.frame_rate, model.has_switch)
     return Evaluation(model, scores, len(recordings), outputs, truth)
 

@@ -24,7 +24,7 @@ MAX_NESTING: Final = 16
 
 _LISTS = {
     "rest", "move", "fingers", "channels", "exclude", "interactions", "features", "decoders",
-    "markers",
+    "markers", "velocity",
 }  # fmt: skip
 _KEYWORDS = {
     "reference": get_args(Reference),
@@ -43,6 +43,8 @@ class Recipe(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
     move: Labels = ()  # events that mark movement; two or more also train the classifier
     speed: Name | None = None  # the channel that holds speed or force
     fingers: Labels = ()  # the dataglove's channels
+    velocity: Labels = ()  # channels that hold signed rates, such as a cursor's x and y
+    directions: bool = False  # `move` names directions, which stand for the velocity
     cued: bool | None = None  # whether events mark cues; by default, judged from their lengths
 
     channels: PerChannel = ()  # patterns; by default, every neural channel

@@ -22,6 +22,7 @@ def summarise_model(model: Model) -> dict[str, Any]:
         "speed": model.has_speed,
         "movements": model.movements,
         "fingers": model.fingers,
+        "velocity": model.velocity,
         "at_chance": model.at_chance,
     }
 
@@ -29,12 +30,13 @@ def summarise_model(model: Model) -> dict[str, Any]:
 def model_lines(summary: dict[str, Any]) -> Iterator[str]:
     """The same facts as lines for a terminal."""
     unit = f"in {listing([summary['unit']])}" if summary["unit"] else "with no unit"
-    decoders = [name for name in ("switch", "speed", "movements", "fingers") if summary[name]]
+    named = ("movements", "fingers", "velocity")
+    decoders = [name for name in ("switch", "speed", *named) if summary[name]]
     rows = [
         ("format", "model"),
         ("rate", f"{summary['rate']:g} Hz in, {summary['frame_rate']:.4g} frames a second out"),
         ("channels", f"{summary['n_channels']} {unit}: {listing(summary['channels'], 300)}"),
         ("decoders", listing(decoders)),
     ]
-    lists = [key for key in ("movements", "fingers", "excluded", "at_chance") if summary[key]]
+    lists = [key for key in (*named, "excluded", "at_chance") if summary[key]]
     return aligned([*rows, *((key.replace("_", " "), listing(summary[key])) for key in lists)])

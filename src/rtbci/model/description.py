@@ -27,6 +27,9 @@ class Task(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     fingers: Labels = ()
     cued: bool = False  # events mark cues, and the movement follows after a reaction time
     speed_at_rest: float = 0.0  # a sensor's offset, which the decoded speed does not have
+    velocity: Labels = ()  # signed rates: channels, or the axes of `directions`
+    velocity_at_rest: tuple[float, ...] = ()  # their offsets, if any has one
+    directions: bool = False  # `move` names directions, which stand for the velocity
 
 
 class Excerpt(msgspec.Struct, frozen=True, forbid_unknown_fields=True, array_like=True):

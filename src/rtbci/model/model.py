@@ -16,6 +16,7 @@ from rtbci.decoders.interactions import Seed
 from rtbci.decoders.network import NetworkWeights
 from rtbci.decoders.signature import Signature
 from rtbci.decoders.switch import Sensitivity, SpatialFilters, SwitchWeights
+from rtbci.directions import axes_of
 from rtbci.dsp.background import Background
 from rtbci.dsp.guard import Limits
 from rtbci.errors import InputError
@@ -108,6 +109,11 @@ class Model:
         return list(self.description.task.fingers)
 
     @property
+    def velocity(self) -> list[str]:
+        """The keys of `velocity`."""
+        return list(self.description.task.velocity)
+
+    @property
     def flexion_range(self) -> dict[str, tuple[float, float]]:
         """Each finger's 1st and 99th percentile in calibration."""
         return dict(self.description.flexion_range)
@@ -188,9 +194,11 @@ def _upgraded(model: Model) -> Model:
 
 def _check(description: Description, limits: Limits, d: Decoders) -> None:
     settings, task = description.settings, description.task
-    n_kinematics = len(task.fingers) + (task.speed is not None)
+    n_kinematics = len(task.fingers) + len(task.velocity) + (task.speed is not None)
     if (
         (d.spatial is None) != (d.switch is None)
+        or len(task.velocity_at_rest) not in (0, len(task.velocity))
+        or (task.directions and task.velocity != axes_of(task.move))
         or (d.kinematics is None) != (n_kinematics == 0)
         or (d.classifier is not None and (d.switch is None or len(task.move) < 2))
     ):

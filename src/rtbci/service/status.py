@@ -34,6 +34,7 @@ def common_status(
     status.nominal_rate = model.rate
     status.movements = list(model.movements)
     status.fingers = list(model.fingers)
+    status.velocity = list(model.velocity)
     status.paused = decoding.paused
     status.sensitivity = decoding.sensitivity
     status.masked = decoding.masked

@@ -97,6 +97,7 @@ class StatusMessage(_Numbered, kw_only=True):
     corrections: list[str] = []  # what is done to the signal to keep it like calibration's
     movements: list[str] = []
     fingers: list[str] = []
+    velocity: list[str] = []
 
 
 class SignalMessage(_Numbered, kw_only=True):

@@ -31,7 +31,9 @@ class Source:
 def choose_channels(recording: Recording, recipe: Recipe) -> list[int]:
     """The columns to decode from. A target or any other non-neural channel is never among them."""
     info = recording.info
-    targets = {channel_key(name) for name in (*recipe.fingers, recipe.speed or "")}
+    targets = {
+        channel_key(name) for name in (*recipe.fingers, *recipe.velocity, recipe.speed or "")
+    }
     others = {c for c, name in enumerate(info.channels) if channel_key(name) in targets}
     chosen = {c for c, neural in enumerate(info.neural) if neural}
     if recipe.channels:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtbci.calibration.recipe import Recipe
 from rtbci.channels import find_channels
+from rtbci.directions import axes_of
 from rtbci.errors import InputError, warn
 from rtbci.formats import Recording
 from rtbci.labels import as_asked, label_key
@@ -18,7 +19,14 @@ _SAME_LENGTH = 0.1  # cues last as long as each other, to this share; people's m
 
 def target_names(task: Task | Recipe) -> list[str]:
     """The channels that are decoded, in the order of the decoder's outputs."""
-    return [*task.fingers, *([task.speed] if task.speed is not None else [])]
+    return [*task.fingers, *task.velocity, *([task.speed] if task.speed is not None else [])]
+
+
+def velocity_names(recipe: Recipe) -> tuple[str, ...]:
+    """The keys of `velocity`: channels, or the axes of cued directions."""
+    if recipe.directions and recipe.velocity:
+        raise InputError("Velocity comes from --velocity or from --directions. Give one of them.")
+    return axes_of(recipe.move) if recipe.directions else recipe.velocity
 
 
 def resolve_task(recordings: Sequence[Recording], recipe: Recipe) -> Task:
@@ -30,8 +38,8 @@ def resolve_task(recordings: Sequence[Recording], recipe: Recipe) -> Task:
             name for name, neural in zip(info.channels, info.neural, strict=True) if not neural
         ]
         raise InputError(
-            "Say what to decode: events with --rest and --move, or channels with --speed or "
-            f"--fingers. The events are: {listing(labels)}. "
+            "Say what to decode: events with --rest and --move, or channels with --speed, "
+            f"--velocity or --fingers. The events are: {listing(labels)}. "
             f"The non-neural channels are: {listing([*others, *recordings[0].spare])}."
         )
     for recording in recordings:
@@ -40,7 +48,15 @@ def resolve_task(recordings: Sequence[Recording], recipe: Recipe) -> Task:
     for recording in recordings:
         _doubt_unlabelled(recording, recipe)
     cued = _looks_cued(recordings, recipe) if recipe.cued is None else recipe.cued
-    return Task(recipe.rest, recipe.move, recipe.speed, recipe.fingers, cued)
+    return Task(
+        recipe.rest,
+        recipe.move,
+        recipe.speed,
+        recipe.fingers,
+        cued,
+        velocity=velocity_names(recipe),
+        directions=recipe.directions,
+    )
 
 
 def _events(recording: Recording, recipe: Recipe) -> list[Event]:
@@ -53,7 +69,8 @@ def _check_labels(recipe: Recipe, labels: Sequence[str]) -> None:
         raise InputError(
             f"No event is called {listing(unknown)}. The events are: {listing(labels)}."
         )
-    for names, options in ((given, "--rest and --move"), (recipe.fingers, "--fingers")):
+    lists = {"--rest and --move": given, "--fingers": recipe.fingers, "--velocity": recipe.velocity}
+    for options, names in lists.items():
         keys = list(map(label_key, names))
         if twice := [name for name in names if keys.count(label_key(name)) > 1]:
             raise InputError(f"{printable(twice[0])} is given twice in {options}. Give it once.")

@@ -10,6 +10,7 @@ from scipy import ndimage
 from rtbci.calibration.data.task import target_names
 from rtbci.calibration.data.wild import without_wild
 from rtbci.channels import channel_key
+from rtbci.directions import vector_of
 from rtbci.formats import Recording
 from rtbci.labels import as_asked, label_key
 from rtbci.model import Task
@@ -31,7 +32,7 @@ class Truth:
 
     label: Ints  # `UNKNOWN`, 0 for rest, or from 1 the place among the task's `move`
     since: Floats  # seconds since the label's stretch began; infinite if that was not seen
-    targets: Floats  # (frames, fingers and any speed); NaN where they are missing
+    targets: Floats  # (frames, fingers, velocity and any speed); NaN where they are missing
     idle: Bools  # rest with no task, in which the rhythms are not those between cues
 
     def settled(self, task: Task, seconds: float) -> Bools:
@@ -63,8 +64,29 @@ def read_truth(recording: Recording, task: Task, hop: int) -> Truth:
         label, since = _from_events(recording, task, times)
     else:
         label, since = _from_kinematics(targets, task, recording.rate / hop)
+    if task.directions:
+        targets[:, velocity_columns(task)] = _intended_velocity(label, since, task)
     idle = _without_short_runs(label == 0, IDLE_S * recording.rate / hop)
     return Truth(label, since, targets, idle)
+
+
+def velocity_columns(task: Task) -> slice:
+    """Where the velocity is among the targets, and among the decoded kinematics."""
+    return slice(len(task.fingers), len(task.fingers) + len(task.velocity))
+
+
+def resting_offsets(task: Task) -> Floats:
+    """What each target's sensor reads at rest, and its decoded value does not."""
+    velocity = task.velocity_at_rest or [0.0] * len(task.velocity)
+    speed = [] if task.speed is None else [task.speed_at_rest]
+    return np.array([*[0.0] * len(task.fingers), *velocity, *speed])
+
+
+def _intended_velocity(label: Ints, since: Floats, task: Task) -> Floats:
+    """Unit speed in the cued direction. Nothing is known of the time that it takes to react."""
+    vectors = [[0.0] * len(task.velocity), *(vector_of(name, task.velocity) for name in task.move)]
+    known = (label != UNKNOWN) & (since >= FITTING_SETTLE_S * task.cued)
+    return np.where(known[:, None], np.array(vectors)[label], np.nan)
 
 
 def idle_truth(recording: Recording, task: Task, hop: int) -> Truth:
@@ -116,7 +138,7 @@ def resting_level(values: Floats) -> float:
 
 
 def _from_kinematics(targets: Floats, task: Task, frame_rate: float) -> tuple[Ints, Floats]:
-    """Movement is speed away from its resting level, or else fingers that bend or straighten."""
+    """Movement is a rate away from its resting level, or else fingers that bend or straighten."""
     known = np.isfinite(targets[:, -1:] if task.speed is not None else targets).all(axis=1)
     label = np.full(len(targets), UNKNOWN)
     if known.sum() > 1:
@@ -134,8 +156,13 @@ def _activity(targets: Floats, task: Task, frame_rate: float) -> Floats:
     if task.speed is not None:
         activity = np.abs(targets[:, -1] - resting_level(targets[:, -1]))
         return ndimage.gaussian_filter1d(activity, 0.02 * frame_rate)
+    if task.velocity:
+        targets = targets[:, velocity_columns(task)]
     spread = np.ptp(np.percentile(targets, [1, 99], axis=0), axis=0)
     scaled = targets / np.maximum(spread, 0.25 * spread.max() + 1e-300)
+    if task.velocity:
+        rates = scaled - [resting_level(values) for values in scaled.T]
+        return ndimage.gaussian_filter1d(np.linalg.norm(rates, axis=1), 0.02 * frame_rate)
     velocity = ndimage.gaussian_filter1d(scaled, 0.05 * frame_rate, axis=0, order=1)
     return ndimage.gaussian_filter1d(np.abs(velocity).max(axis=1), 0.08 * frame_rate)
 

@@ -93,7 +93,11 @@ def _classifier(report: Report, result: Scored) -> None:
 def _traces(report: Report, result: Scored, shown: slice, times: Floats) -> None:
     task, scores = result.model.description.task, result.scores
     names = target_names(task)[-_MOST_TRACES:]
-    correlations = [*scores.finger_r.values(), scores.figures.get("speed_r")]
+    correlations = [
+        *scores.finger_r.values(),
+        *scores.axis_r.values(),
+        scores.figures.get("speed_r"),
+    ]
     first = len(target_names(task)) - len(names)
     report.section("Speed and flexion" if task.fingers and task.speed else "Trajectories")
     caption = "The end of the data. Grey: measured. Blue: decoded. r is over all of the data."

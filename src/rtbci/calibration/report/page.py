@@ -94,6 +94,7 @@ def _verdict(report: Report, result: Scored, asked_per_minute: float | None) -> 
         "false_per_rest_minute": "False per minute in the task",
         "false_per_idle_minute": "False per minute in idle", "median_onset_ms": "Delay, ms",
         "frame_accuracy": "Frame accuracy", "speed_r": "Speed r", "flexion_r": "Flexion r",
+        "velocity_r": "Velocity r",
     }  # fmt: skip
     facts: dict[str, object] = {name: figures[key] for key, name in names.items() if key in figures}
     if figures.get("false_per_idle_minute", 0) is None:

@@ -8,7 +8,7 @@ from typing import Final
 import numpy as np
 from scipy.stats import rankdata
 
-from rtbci.calibration.data.truth import SCORING_SETTLE_S, Truth
+from rtbci.calibration.data.truth import SCORING_SETTLE_S, Truth, velocity_columns
 from rtbci.calibration.scoring.operating import Detector, rate_interval
 from rtbci.decoders.bank import Outputs
 from rtbci.decoders.switch import MOVING, P_MOVE
@@ -23,6 +23,7 @@ HEADLINES: Final = {
     "movement": "movement_accuracy",
     "speed": "speed_r",
     "flexion": "flexion_r",
+    "velocity": "velocity_r",
 }
 _PIECE_S = 15.0
 
@@ -35,6 +36,7 @@ class Scores:
     chance: dict[str, float | None]  # for the figures in `HEADLINES`
     finger_r: dict[str, float | None]
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)  # 95%, of false rates
+    axis_r: dict[str, float | None] = field(default_factory=dict)
 
     @property
     def at_chance(self) -> list[str]:
@@ -48,14 +50,15 @@ class Scores:
     def to_dict(self) -> dict[str, object]:
         """As `--json` prints them."""
         fingers = {"finger_r": self.finger_r} if self.finger_r else {}
+        axes = {"axis_r": self.axis_r} if self.axis_r else {}
         intervals = {"intervals": self.intervals} if self.intervals else {}
         against_chance = {"chance": self.chance, "at_chance": self.at_chance}
-        return {**self.figures, **fingers, **intervals, **against_chance}
+        return {**self.figures, **fingers, **axes, **intervals, **against_chance}
 
 
 def score(outputs: Outputs, truth: Truth, task: Task, frame_rate: float, switch: bool) -> Scores:
     """Invalid frames count, with the safe values that a device would have got."""
-    figures, chance, finger_r = {"valid": float(outputs.valid.mean())}, {}, {}
+    figures, chance = {"valid": float(outputs.valid.mean())}, {}
 
     def against_chance(name: str, measure: Callable[[Numbers], float], actual: Numbers) -> None:
         figures[name] = measure(actual) if len(actual) else math.nan
@@ -81,16 +84,22 @@ def score(outputs: Outputs, truth: Truth, task: Task, frame_rate: float, switch:
         against_chance(
             "movement_accuracy", lambda a: _balanced_accuracy(which, a), label[label > 0]
         )
-    n_fingers = len(task.fingers)
-    for name, columns in (("speed_r", slice(n_fingers, None)), ("flexion_r", slice(n_fingers))):
+    velocity = velocity_columns(task)
+    groups = {
+        "speed_r": slice(velocity.stop, None),
+        "flexion_r": slice(velocity.start),
+        "velocity_r": velocity,
+    }
+    r = np.full(truth.targets.shape[1], np.nan)
+    for name, columns in groups.items():
         if (actual := truth.targets[:, columns]).size:
             known = np.isfinite(actual).all(axis=1)
             decoded, actual = _unit(outputs.kinematics[known, columns]), _unit(actual[known])
             against_chance(name, _mean_r(decoded, actual), actual)
-            if name == "flexion_r":
-                r = np.where(actual.any(axis=0), (decoded * actual).sum(axis=0), np.nan)
-                finger_r = dict(zip(task.fingers, r.tolist(), strict=True))
-    return Scores(_or_none(figures), _or_none(chance), _or_none(finger_r), intervals)
+            r[columns] = np.where(actual.any(axis=0), (decoded * actual).sum(axis=0), np.nan)
+    finger_r = _or_none(dict(zip(task.fingers, r[: velocity.start], strict=True)))
+    axis_r = _or_none(dict(zip(task.velocity, r[velocity], strict=True)))
+    return Scores(_or_none(figures), _or_none(chance), finger_r, intervals, axis_r)
 
 
 def _or_none(figures: dict[str, float]) -> dict[str, float | None]:

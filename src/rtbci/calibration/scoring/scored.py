@@ -34,7 +34,7 @@ class Scored:
 
     @property
     def at_chance(self) -> list[str]:
-        """Which of `switch`, `movement`, `speed` and `flexion` were no better than chance."""
+        """Which of `switch`, `movement`, `speed`, `flexion` and `velocity` were at chance."""
         return self.scores.at_chance
 
 

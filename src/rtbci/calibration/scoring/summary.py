@@ -24,6 +24,7 @@ _NAMES = {
     "movement_accuracy": ("movement: balanced accuracy while moving", 3),
     "speed_r": ("speed: r", 3),
     "flexion_r": ("flexion: mean r", 3),
+    "velocity_r": ("velocity: mean r", 3),
     "valid": ("share of frames that are valid", 3),
 }
 _TITLES = {
@@ -31,6 +32,7 @@ _TITLES = {
     "movement": "movement classifier",
     "speed": "speed decoder",
     "flexion": "flexion decoder",
+    "velocity": "velocity decoder",
 }
 
 
@@ -119,4 +121,5 @@ def _label_source(model: Model) -> str:
         return "cues; the first second after each is not scored"
     if task.rest or task.move:
         return "events, taken as true onsets"
-    return f"rest and movement from {listing([task.speed] if task.speed else task.fingers)}"
+    channels = [task.speed] if task.speed else task.velocity or task.fingers
+    return f"rest and movement from {listing(channels)}"

@@ -39,6 +39,12 @@ def calibrate(
     ] = None,
     speed: Annotated[str | None, _option("CHANNEL", "The channel with speed or force.")] = None,
     fingers: Annotated[str | None, _option("CHANNELS", "The dataglove's channels.")] = None,
+    velocity: Annotated[
+        str | None, _option("CHANNELS", "Channels with signed rates, such as a cursor's x and y.")
+    ] = None,
+    directions: Annotated[
+        bool, typer.Option("--directions", help="Take velocity from --move: left, right, up, down.")
+    ] = False,
     channels: Annotated[
         str | None, _option("PATTERNS", "Channels to decode from, such as G*; else all neural.")
     ] = None,
@@ -69,10 +75,12 @@ def calibrate(
         "rest": rest,
         "move": move,
         "fingers": fingers,
+        "velocity": velocity,
         "channels": channels,
         "exclude": exclude,
     }
     options: dict[str, Any] = {key: split_list(v) for key, v in lists.items() if v is not None}
+    options["directions"] = directions or None
     chosen = _recipe(recipe, {**options, "speed": speed, "false_per_minute": false_per_minute})
     if cohort := cohorts.find_cohort(files, reader, each, only, jobs, scheduler):
         if idle:

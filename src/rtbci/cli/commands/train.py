@@ -61,6 +61,13 @@ def train(
     fingers: Annotated[
         str | None, typer.Option("--fingers", metavar="CHANNELS", help="A dataglove's channels.")
     ] = None,
+    velocity: Annotated[
+        str | None, typer.Option("--velocity", metavar="CHANNELS", help="Hold signed rates.")
+    ] = None,
+    directions: Annotated[
+        bool,
+        typer.Option("--directions", help="Cue left, right, up and down, and decode a velocity."),
+    ] = False,
     kinematics: Annotated[
         str | None,
         typer.Option(
@@ -96,7 +103,14 @@ def train(
         from rtbci.workflows.train.session import Training
 
         settings = cued_recipe(
-            recipe, simulate, move=move, channels=channels, speed=speed, fingers=fingers
+            recipe,
+            simulate,
+            directions,
+            move=move,
+            channels=channels,
+            speed=speed,
+            fingers=fingers,
+            velocity=velocity,
         )
         Training(
             stream=stream or "",

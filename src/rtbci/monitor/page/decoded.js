@@ -31,6 +31,8 @@ export class Decoded {
   #hand = new Hand(byId("hand"));
   #movements = new Bars(byId("movements"), "Movement");
   #flexion = new Bars(byId("flexion"), "Flexion");
+  #velocity = new Bars(byId("velocity"), "Velocity");
+  #fastest = 0;
 
   draw({ frame = {}, signal }, frozen) {
     const moving = !frozen && frame.moving === true;
@@ -43,6 +45,8 @@ export class Decoded {
     };
     this.#movements.show(frame.p_movement, (name) => frame.p_movement[name], frame.movement);
     this.#flexion.show(frame.flexion, bendOf);
+    this.#fastest = Math.max(this.#fastest, ...Object.values(frame.velocity ?? {}).map(Math.abs));
+    this.#velocity.show(frame.velocity, (name) => 0.5 + (frame.velocity[name] / this.#fastest || 0) / 2);
     const [bends, note] = pose(frame, bendOf);
     this.#hand.bend(bends);
     setText(byId("hand-note"), note);

@@ -15,11 +15,12 @@ import msgspec
 import numpy as np
 
 from rtbci import layout
-from rtbci.calibration.data.task import target_names
+from rtbci.calibration.data.task import target_names, velocity_names
 from rtbci.calibration.data.truth import SCORING_SETTLE_S
 from rtbci.calibration.recipe import Recipe, checked, load_recipe
 from rtbci.calibration.sufficiency import MIN_SECONDS
 from rtbci.channels import channel_key
+from rtbci.directions import PLANE
 from rtbci.errors import InputError
 from rtbci.files import Kind, check_outputs
 from rtbci.lsl.discovery import find_stream
@@ -57,7 +58,9 @@ class Files:
         return cls(*paths, overwrite)
 
 
-def cued_recipe(path: Path | None, simulate: bool, **options: str | None) -> Recipe:
+def cued_recipe(
+    path: Path | None, simulate: bool, directions: bool = False, **options: str | None
+) -> Recipe:
     """The recipe at `path`, with the `options` that were given laid over it, for cued trials."""
     recipe = load_recipe(path) if path else Recipe()
     given = {
@@ -66,12 +69,17 @@ def cued_recipe(path: Path | None, simulate: bool, **options: str | None) -> Rec
         if value is not None
     }
     defaults = {"move": FINGERS, "speed": SPEED, "fingers": FINGERS} if simulate else {}
+    if directions or recipe.directions:
+        recipe = msgspec.structs.replace(recipe, directions=True)
+        defaults = {"move": PLANE}
     unset = {
         name: value
         for name, value in ({"move": ("move",)} | defaults).items()
         if not getattr(recipe, name)
     }
-    return checked(msgspec.structs.replace(recipe, **unset | given, rest=(REST,), cued=True))
+    recipe = checked(msgspec.structs.replace(recipe, **unset | given, rest=(REST,), cued=True))
+    velocity_names(recipe)  # labels that are no directions are refused before the first cue
+    return recipe
 
 
 def cued_trials(
@@ -111,7 +119,9 @@ def targets_in_signal(recipe: Recipe, kinematics: Sequence[str]) -> list[str]:
 def command_line(*words: object, **options: object) -> str:
     """An rtbci command to paste into a shell. Empty options are left out."""
     for name, value in options.items():
-        if value:
+        if value is True:
+            words += (f"--{name}",)
+        elif value:
             words += (f"--{name}", ",".join(value) if isinstance(value, tuple) else value)
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     return join(["rtbci", *map(str, words)])

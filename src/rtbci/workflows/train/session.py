@@ -134,6 +134,8 @@ class Training:
             move=self._narrowed(cueing).move,
             speed=self.recipe.speed,
             fingers=self.recipe.fingers,
+            velocity=self.recipe.velocity,
+            directions=self.recipe.directions,
             channels=self.recipe.channels,
             out=self.files.model,
         )
