@@ -29,6 +29,13 @@ def axes_of(labels: Sequence[str]) -> tuple[str, ...]:
     return tuple(sorted({_DIRECTIONS[label_key(label)][0] for label in labels}))
 
 
+def nearest_direction(way: Sequence[float], labels: Sequence[str]) -> int:
+    """The place among `labels` of the direction closest to `way`, which has their axes."""
+    vectors = [vector_of(label, axes_of(labels)) for label in labels]
+    along = [sum(a * b for a, b in zip(vector, way, strict=True)) for vector in vectors]
+    return along.index(max(along))
+
+
 def vector_of(label: str, axes: Sequence[str]) -> list[float]:
     """The unit velocity that a direction asks for."""
     own, sign = _DIRECTIONS[label_key(label)]

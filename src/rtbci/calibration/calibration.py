@@ -124,6 +124,7 @@ def calibrate(
             flexion_range={n: (r[0], r[1]) for n, r in zip(task.fingers, ranges, strict=False)},
             at_chance=tuple(scores.at_chance),
             longest_movement_s=_longest_movement_s(truth, settings.frame_rate),
+            false_per_minute=recipe.false_per_minute,
             excerpts=excerpts_of([*idle, *recordings], description),
         )
         model = Model(description, limits, fit(truth), background)

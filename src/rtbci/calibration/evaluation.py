@@ -1,7 +1,7 @@
 """A model's figures on recordings."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from rtbci.calibration.data.truth import UNKNOWN, Truth, read_truth, resting_off
 from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.scoring.figures import score
 from rtbci.calibration.scoring.scored import Scored
-from rtbci.decoders.bank import Bank
+from rtbci.decoders.bank import Bank, Outputs
 from rtbci.dsp.frontend import Frontend
 from rtbci.errors import InputError, warn
 from rtbci.formats import Recording
@@ -54,16 +54,24 @@ def evaluate(
             "same signal, so these figures are too good. Evaluate it on a new recording."
         )
     stage = Stage(progress, "Decoding", sum(recording.n_samples for recording in recordings))
-    frontend = Frontend(settings, model.limits, model.background)
-    parts = []
-    for source in sources:
-        bank = Bank(model.decoders, settings, len(task.fingers))
-        signals = stream_signals(source, frontend, stage.advance)
-        parts.append(joined([bank.process(some) for some in signals]))
-    outputs = joined(parts)
+    outputs = decode_sources(model, sources, stage.advance)
     truth.targets[:] -= resting_offsets(task)
     scores = score(outputs, truth, task, settings.frame_rate, model.has_switch)
     return Evaluation(model, scores, len(recordings), outputs, truth)
+
+
+def decode_sources(
+    model: Model, sources: Sequence[Source], advance: Callable[[int], None]
+) -> Outputs:
+    """Each recording from a cold start, as a live run would decode it."""
+    settings = model.description.settings
+    frontend = Frontend(settings, model.limits, model.background)
+    parts = []
+    for source in sources:
+        bank = Bank(model.decoders, settings, len(model.fingers))
+        signals = stream_signals(source, frontend, advance)
+        parts.append(joined([bank.process(some) for some in signals]))
+    return joined(parts)
 
 
 def _truth_of(recording: Recording, model: Model) -> Truth:

@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.progress import Progress as Bars
 from rich.progress import TaskID
 
-from rtbci.calibration import Evaluation
+from rtbci.calibration import Adaptation, Evaluation
 from rtbci.calibration.progress import Progress
+from rtbci.calibration.scoring.comparison import compared_rows
 from rtbci.calibration.scoring.summary import rows, verdicts
 from rtbci.errors import warn
 
@@ -32,6 +33,15 @@ def progress_display() -> Iterator[Progress]:
             yield show
     else:
         yield show
+
+
+def print_comparison(result: Adaptation) -> None:
+    """The old and the new model's figures, on stdout."""
+    table = [("On held-out parts of today's signal", "old", "new")]
+    table += [(f"  {name}", old, new) for name, old, new in compared_rows(result.before, result)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for name, old, new in table:
+        print(f"{name:<{widths[0]}}  {old:>{widths[1]}}  {new:>{widths[2]}}", flush=True)
 
 
 def print_figures(result: Evaluation, heading: str) -> None:

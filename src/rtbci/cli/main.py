@@ -19,7 +19,7 @@ from rtbci.text import printable
 # Each is a module of `commands` that holds a function, or a Typer group, of the same name.
 COMMANDS = (
     "demo", "info", "calibrate", "evaluate", "replay", "run", "listen", "train", "monitor",
-    "streams", "play", "record", "bridge", "keys", "control", "analyze",
+    "streams", "play", "record", "bridge", "keys", "control", "adapt", "practice", "analyze",
 )  # fmt: skip
 
 

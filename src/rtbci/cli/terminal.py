@@ -4,11 +4,12 @@ import threading
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
-from rtbci.calibration import Calibration
+from rtbci.calibration import Adaptation, Calibration
 from rtbci.calibration.progress import Progress
+from rtbci.calibration.scoring.comparison import OLD_IS_BETTER
 from rtbci.calibration.scoring.summary import chance_verdicts, model_facts
 from rtbci.cli import wire
-from rtbci.cli.calibrating import print_figures, progress_display
+from rtbci.cli.calibrating import print_comparison, print_figures, progress_display
 from rtbci.cli.page import announce
 from rtbci.cli.stopping import stop_on_signals
 from rtbci.errors import warn
@@ -35,6 +36,14 @@ class Terminal(Operator):
         else:
             for verdict in chance_verdicts(result):
                 warn(verdict)
+
+    def adapted(self, result: Adaptation) -> None:
+        if self.figures:
+            print_comparison(result)
+        for verdict in chance_verdicts(result):
+            warn(verdict)
+        if result.old_is_better:
+            warn(OLD_IS_BETTER)
 
     def page_served(self, url: str) -> None:
         announce(url)

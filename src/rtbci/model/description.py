@@ -57,6 +57,7 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     at_chance: Labels = ()  # decoders that validation found no better than chance
     excerpts: Excerpts = ()  # of the recordings that it was fitted on
     longest_movement_s: Annotated[float, msgspec.Meta(ge=0)] | None = None  # None in version 1
+    false_per_minute: Annotated[float, msgspec.Meta(ge=0, le=60)] = 2.0  # as the recipe asked
 
     @property
     def is_version_1(self) -> bool:

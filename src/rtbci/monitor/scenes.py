@@ -5,6 +5,15 @@ from typing import Literal
 import msgspec
 
 
+class Feedback(msgspec.Struct, kw_only=True):
+    """What the decoder does, during practice."""
+
+    decoded: str = ""  # a movement, or rest
+    share: float = 0.0  # of the time for which it must be held
+    cursor: list[float] | None = None
+    target: list[float] | None = None
+
+
 class Scene(msgspec.Struct, kw_only=True):
     """One screen of a training session."""
 
@@ -15,6 +24,8 @@ class Scene(msgspec.Struct, kw_only=True):
     progress: float | None = None  # from 0 to 1
     hand: bool = False  # the cues name fingers, so draw them
     report: str | None = None  # the path of the calibration report
+    feedback: Feedback | None = None
+    finish: str = "Calibrate on what there is"  # on the button that ends a session early
     id: int = 0
 
 

@@ -85,6 +85,10 @@ class Behaviour:
         self._under_way: list[_Movement] = []
         self._free_from = 0.0
 
+    def learn(self, label: str) -> str:
+        """The finger that makes this movement. A new label gets the next one in turn."""
+        return self._cued_labels.setdefault(label, FINGERS[len(self._cued_labels) % len(FINGERS)])
+
     def cue(self, cue: Event) -> None:
         """Move for the length of `cue`. Each label that names no finger is given one."""
         if cue.label != REST:
@@ -116,9 +120,8 @@ class Behaviour:
         ]
         while self._cues:
             cue = self._cues.popleft()
-            finger = FINGERS[len(self._cued_labels) % len(FINGERS)]
             onset = max(start, cue.onset + self._rng.uniform(0.22, 0.38), self._free_from + 0.1)
-            self._add(onset, cue.duration, self._cued_labels.setdefault(cue.label, finger))
+            self._add(onset, cue.duration, self.learn(cue.label))
         while self.self_paced and self._free_from <= stop:
             # Every finger takes a turn before any takes another, so short runs hold them all.
             self._round = self._round or self._rng.permutation(FINGERS).tolist()

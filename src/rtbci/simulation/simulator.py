@@ -1,7 +1,7 @@
 """A seeded ECoG simulator with known truth: a grid over the hand area, and a dataglove."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Final
 
@@ -40,7 +40,7 @@ class Anatomy:
     gains: Floats  # (channels,)
 
     @classmethod
-    def of(cls, subject: int, n_channels: int) -> "Anatomy":
+    def of(cls, subject: int, n_channels: int, day: int = 1) -> "Anatomy":
         """The anatomy of person number `subject` under a grid of `n_channels` electrodes."""
         rng = np.random.default_rng([subject, 0])
         peak = round(rng.uniform(17.0, 24.0), 1)
@@ -48,8 +48,14 @@ class Anatomy:
         grid = np.column_stack(np.divmod(np.arange(n_channels), columns)[::-1]).astype(float)
         extent = grid.max(axis=0)
 
+        # After the first day the grid lies half a pitch along its rows, and contacts differ.
+        moved = grid + np.array([0.5 * (day > 1), 0])
+        contacts = 1.3 ** (
+            np.random.default_rng([subject, day, 2]).uniform(-1, 1, n_channels) * (day > 1)
+        )
+
         def squared_distances(centres: Floats) -> Floats:
-            return ((centres[:, None] - grid) ** 2).sum(axis=2)
+            return ((centres[:, None] - moved) ** 2).sum(axis=2)
 
         # The fingers lie side by side along a strip that crosses the grid.
         strip = np.linspace([0.15, 0.7], [0.85, 0.3], len(FINGERS))
@@ -65,7 +71,7 @@ class Anatomy:
             finger_weights=fingers / fingers.max(axis=1, keepdims=True),
             shared_weights=rng.uniform(0.8, 1.2, n_channels),
             mains_weights=rng.lognormal(0, 0.5, n_channels),
-            gains=rng.lognormal(0, 0.15, n_channels),
+            gains=rng.lognormal(0, 0.15, n_channels) * contacts,
         )
 
     @property
@@ -102,7 +108,7 @@ class Simulator:
 
     `subject` fixes the anatomy, so one model fits all of that subject's sessions; `seed` fixes the
     noise and the movements. With `self_paced` false the hand moves only on `cue`. Below about
-    170 Hz there is no high gamma, as in scalp EEG.
+    170 Hz there is no high gamma, as in scalp EEG. After `day` 1, the grid has moved.
     """
 
     def __init__(
@@ -114,6 +120,7 @@ class Simulator:
         subject: int = 0,
         mains_hz: float = 50.0,
         self_paced: bool = True,
+        day: int = 1,
     ) -> None:
         if not rate >= 100 or n_channels < 1:
             raise InputError("The simulator needs a rate of 100 Hz or more, and a channel or more.")
@@ -121,7 +128,7 @@ class Simulator:
         self.info = Recording.from_array(
             np.empty((0, len(names))), rate, names, name="simulator"
         ).info
-        self.anatomy = Anatomy.of(subject, n_channels)
+        self.anatomy = Anatomy.of(subject, n_channels, day)
         self.n_samples = 0  # read so far
         schedule, self._rng = np.random.default_rng([subject, seed, 1]).spawn(2)
         self._behaviour = Behaviour(schedule, self_paced)
@@ -166,6 +173,11 @@ class Simulator:
     def cue(self, label: str, duration: float) -> None:
         """Ask for a movement now; it starts after a reaction time. Safe from any thread."""
         self._behaviour.cue(Event(self.n_samples / self.info.rate, duration, label))
+
+    def learn(self, labels: Sequence[str]) -> None:
+        """Give each movement its finger now, so that it is the same one in every session."""
+        for label in labels:
+            self._behaviour.learn(label)
 
     def move_freely(self) -> None:
         """Go over to self-paced movements. Safe from any thread."""

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rtbci.calibration import Calibration, Recipe, calibrate
+from rtbci.calibration import Adaptation, Calibration, Recipe, adapt, calibrate
+from rtbci.calibration.progress import Progress
 from rtbci.formats import Recording
+from rtbci.model import Model
 from rtbci.workflows.operator import Operator
 
 
@@ -22,10 +24,34 @@ def calibrate_and_save(
     """
     with operator.progress() as progress:
         result = calibrate(recordings, recipe, progress, idle=idle)
-        result.model.save(out, overwrite=True)
-        if report:
-            progress("Drawing the report", 0)
-            result.write_report(report, overwrite=True)
+        _save(result, out, report, progress)
     operator.calibrated(result)
     operator.say(f"Wrote {out}" + (f" and {report}" if report else ""))
     return result
+
+
+def adapt_and_save(
+    model: Model,
+    recordings: Sequence[Recording],
+    out: Path,
+    report: Path | None,
+    operator: Operator,
+    idle: Sequence[Recording] = (),
+    exclude: Sequence[str] = (),
+) -> Adaptation:
+    """The same, from an earlier model."""
+    with operator.progress() as progress:
+        result = adapt(model, recordings, progress, idle=idle, exclude=exclude)
+        _save(result, out, report, progress)
+    operator.adapted(result)
+    operator.say(f"Wrote {out}" + (f" and {report}" if report else ""))
+    return result
+
+
+def _save(
+    result: Calibration | Adaptation, out: Path, report: Path | None, progress: Progress
+) -> None:
+    result.model.save(out, overwrite=True)
+    if report:
+        progress("Drawing the report", 0)
+        result.write_report(report, overwrite=True)

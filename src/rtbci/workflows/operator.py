@@ -3,7 +3,7 @@
 import threading
 from contextlib import AbstractContextManager, nullcontext
 
-from rtbci.calibration import Calibration
+from rtbci.calibration import Adaptation, Calibration
 from rtbci.calibration.progress import Progress
 
 
@@ -19,6 +19,9 @@ class Operator:
 
     def calibrated(self, result: Calibration) -> None:
         """A model has been fitted and saved."""
+
+    def adapted(self, result: Adaptation) -> None:
+        """A model has been adapted and saved."""
 
     def page_served(self, url: str) -> None:
         """The monitor's page is at `url`. Called on another thread."""

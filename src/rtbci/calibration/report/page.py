@@ -2,6 +2,7 @@
 
 from rtbci.calibration.report.decoders import add_decoders
 from rtbci.calibration.report.signal import add_maps, add_signal
+from rtbci.calibration.scoring.comparison import OLD_IS_BETTER, compared_rows, old_is_better
 from rtbci.calibration.scoring.figures import CHANCE_PERCENTILE, HEADLINES, SHIFTS
 from rtbci.calibration.scoring.scored import Fitted, Scored
 from rtbci.calibration.scoring.summary import (
@@ -49,6 +50,22 @@ def evaluation_report(result: Scored) -> Report:
     )
     add_decoders(report, result)
     _settings(report, result)
+    return report
+
+
+def adaptation_report(old: Scored, new: Scored) -> Report:
+    """An adapted model's cross-validated figures, beside those of the model that it came from."""
+    report = Report("Adaptation report", _subtitle(new))
+    if old_is_better(old, new):
+        report.notice("bad", "The old model is better", [OLD_IS_BETTER])
+    report.section(
+        "Old and new",
+        "Each stretch was decoded by the old model, and by one adapted on the other stretches. "
+        "The saved model is adapted on everything. Figures from a short recording are rough.",
+    )
+    report.table(["figure", "old", "new"], compared_rows(old, new))
+    add_decoders(report, new)
+    _settings(report, new)
     return report
 
 

@@ -7,6 +7,7 @@ import typer
 
 from rtbci.cli import wire
 from rtbci.cli.reading import Names, Scale, Unit
+from rtbci.cli.simulating import Day, check_source
 from rtbci.cli.stopping import interrupt_on_signals
 from rtbci.errors import InputError
 from rtbci.text import split_list
@@ -20,6 +21,11 @@ def train(
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Train on a simulated person who follows the cues.")
     ] = False,
+    day: Day = 1,
+    earlier: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="MODEL", help="Adapt this model, with a minute of cues."),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -91,15 +97,14 @@ def train(
     names: Names = None,
 ) -> None:
     """Check the signal, cue movements, record, calibrate, and decode live."""
-    if not (stream or simulate):
-        raise InputError(
-            "Name the amplifier's LSL stream with --stream (`rtbci streams` lists them), or try "
-            "it without one: --simulate."
-        )
+    check_source(stream, simulate, day)
+    if earlier and any((move, channels, speed, fingers, velocity, directions, recipe)):
+        raise InputError("--from takes the task and the channels from its model. Leave them out.")
     with interrupt_on_signals():
         from rtbci.cli.terminal import Terminal
         from rtbci.layout import Overrides
-        from rtbci.workflows.train.plan import Files, cued_recipe, cued_trials
+        from rtbci.model import load_model
+        from rtbci.workflows.train.plan import Files, cued_recipe, cued_trials, later_session
         from rtbci.workflows.train.session import Training
 
         settings = cued_recipe(
@@ -112,14 +117,21 @@ def train(
             fingers=fingers,
             velocity=velocity,
         )
+        model = load_model(earlier) if earlier else None
+        if model:
+            settings, rounds = later_session(model)
+            trials = rounds if trials is None else trials
         Training(
             stream=stream or "",
             simulate=simulate,
             recipe=settings,
             recipe_file=recipe,
             trials=cued_trials(settings, trials, move_seconds, rest_seconds),
-            files=Files.beside(out, overwrite, [recipe]),
+            files=Files.beside(out, overwrite, [recipe, earlier]),
             overrides=Overrides(unit, scale, names),
             kinematics=split_list(kinematics),
+            day=day,
+            earlier=model,
+            earlier_file=earlier,
             operator=Terminal(),
         ).run(publish, page=page, live=live)

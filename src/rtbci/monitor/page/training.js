@@ -2,6 +2,7 @@
 // full-screen and says when each appeared. Any other page keeps the instruments, for the operator.
 
 import { byId, element, setText } from "./dom.js";
+import { showFeedback } from "./feedback.js";
 import { Hand, fingerOf } from "./hand.js";
 
 export class Training {
@@ -34,13 +35,14 @@ export class Training {
     if (cue && this.#presenting) this.#present(scene);
   }
 
-  #fillPanel({ kind, title, lines, doubts, progress, report }) {
+  #fillPanel({ kind, title, lines, doubts, progress, report, finish }) {
     setText(byId("session-title"), kind === "cue" ? `Cue: ${title}` : title);
     byId("session-lines").replaceChildren(...lines.map((line) => element("li", "", line)));
     byId("session-doubts").replaceChildren(...doubts.map((line) => element("li", "", line)));
     Object.assign(byId("session-progress"), { hidden: progress === null, value: progress ?? 0 });
     byId("start").hidden = kind !== "ready";
     setText(byId("start"), progress ? "Resume" : "Start");
+    setText(byId("finish"), finish);
     byId("finish").hidden = !(["ready", "checking"].includes(kind) && progress);
     if (kind === "ready") byId("start").focus();
     byId("toggle-report").hidden = !report;
@@ -49,13 +51,15 @@ export class Training {
   }
 
   #present(scene) {
-    const rest = scene.title === "rest";
+    const rest = scene.title === "rest" || Boolean(scene.feedback && scene.title === "miss");
     const cued = fingerOf(scene.title);
     setText(byId("cue"), scene.title);
     byId("stage").classList.toggle("rest", rest);
     byId("stage-progress").value = scene.progress;
     byId("cue-hand").toggleAttribute("hidden", !scene.hand);
     this.#hand.fingers.forEach((finger, index) => finger.classList.toggle("cued", index === cued));
+    showFeedback(scene.feedback, scene.title);
+    if (scene.feedback) return; // practice is timed by the frames
     // The second callback runs when the frame that holds the cue has gone to the screen.
     requestAnimationFrame(() => requestAnimationFrame(() => this.#scene === scene && this.answer("shown")));
   }

@@ -15,6 +15,7 @@ import msgspec
 import numpy as np
 
 from rtbci import layout
+from rtbci.calibration.adapting.today import cue_labels
 from rtbci.calibration.data.task import target_names, velocity_names
 from rtbci.calibration.data.truth import SCORING_SETTLE_S
 from rtbci.calibration.recipe import Recipe, checked, load_recipe
@@ -25,12 +26,14 @@ from rtbci.errors import InputError
 from rtbci.files import Kind, check_outputs
 from rtbci.lsl.discovery import find_stream
 from rtbci.lsl.inlet import LiveStream
+from rtbci.model import Model
 from rtbci.simulation.simulator import FINGERS, SPEED
 from rtbci.text import printable, split_list
 from rtbci.types import REST
 from rtbci.workflows.train.schedule import CuedTrial, plan_trials
 
 _TRIALS_IN_ALL, _TRIALS_OF_EACH, _MOST_TRIALS = 30, 6, 1000
+_LATER_TRIALS = 9
 _SHORTEST_S, _LONGEST_S = 1.5 * SCORING_SETTLE_S, 60.0
 
 
@@ -41,18 +44,24 @@ class Files:
     model: Path
     recording: Path
     report: Path
+    live: Path
     overwrite: bool
 
     @classmethod
     def beside(
         cls, model: Path | None, overwrite: bool, inputs: Sequence[Path | None] = ()
     ) -> Self:
-        """Three files that can be written, named after `model` or else after the time."""
+        """Files that can be written, named after `model` or else after the time."""
         model = model or Path(time.strftime("session-%Y%m%d-%H%M%S.rtbci"))
         check_outputs([(model, Kind.MODEL)], inputs, overwrite=True)
         if model.suffix.casefold() in (".xdf", ".html"):
             raise InputError(f"--out names the model. Write {model.with_suffix('.rtbci')}.")
-        paths = model, model.with_suffix(".xdf"), model.with_suffix(".html")
+        paths = (
+            model,
+            model.with_suffix(".xdf"),
+            model.with_suffix(".html"),
+            model.with_name(f"{model.stem}-live.xdf"),
+        )
         # They are the record of one session, so none of them is replaced unasked.
         check_outputs([(path, Kind.RECORDING) for path in paths], inputs, overwrite)
         return cls(*paths, overwrite)
@@ -80,6 +89,13 @@ def cued_recipe(
     recipe = checked(msgspec.structs.replace(recipe, **unset | given, rest=(REST,), cued=True))
     velocity_names(recipe)  # labels that are no directions are refused before the first cue
     return recipe
+
+
+def later_session(model: Model) -> tuple[Recipe, int]:
+    """The model's own cues, and the rounds of them that take about a minute."""
+    labels = cue_labels(model.description.task)
+    recipe = Recipe(rest=(REST,), move=labels, cued=True)
+    return recipe, max(2, round(_LATER_TRIALS / len(labels)))
 
 
 def cued_trials(

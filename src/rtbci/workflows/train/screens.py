@@ -37,7 +37,7 @@ class Screen:
         self._report_due = self._clock() + _REPORT_S if scene.report else 0.0
         if self._page:
             self._page.show(msgspec.structs.replace(scene, id=self._count))
-        if scene.kind == "cue":
+        if scene.kind == "cue" and not (scene.feedback and scene.title == self._title):
             self._say(f"{scene.progress:4.0%}  {scene.title}")
         elif scene.kind in ("checking", "ready"):
             ask = ["Press Start on the page."] if self._page and scene.kind == "ready" else []
@@ -45,7 +45,7 @@ class Screen:
             for line in lines if scene.title == self._title else [scene.title, *lines]:
                 self._say(line)
         self._title = scene.title
-        if not self._page and scene.kind in ("ready", "cue"):
+        if not (self._page or scene.feedback) and scene.kind in ("ready", "cue"):
             self._stamp(Answer("start" if scene.kind == "ready" else "shown", self._count))
 
     def answer(self, timeout: float) -> tuple[str | None, float]:

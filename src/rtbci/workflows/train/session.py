@@ -8,23 +8,21 @@ from pathlib import Path
 
 import msgspec
 
-from rtbci.calibration import Calibration, Recipe
+from rtbci.calibration import Adaptation, Calibration, Evaluation, Recipe
 from rtbci.errors import InputError, RunError
 from rtbci.formats import read
 from rtbci.layout import Overrides
-from rtbci.lsl.loopback import keep_lsl_local
-from rtbci.lsl.player import BLOCK_S, Player
 from rtbci.model import Model
 from rtbci.monitor.scenes import Scene
-from rtbci.simulation.amplifier import unique_name
 from rtbci.simulation.simulator import Simulator
 from rtbci.text import listing
 from rtbci.wire.publisher import Publisher
 from rtbci.wire.security import is_local
 from rtbci.workflows.background import in_background
-from rtbci.workflows.calibrate import calibrate_and_save
+from rtbci.workflows.calibrate import adapt_and_save, calibrate_and_save
 from rtbci.workflows.operator import Operator
 from rtbci.workflows.run import live_service
+from rtbci.workflows.simulated import simulated_amplifier
 from rtbci.workflows.train.cueing import Cueing
 from rtbci.workflows.train.plan import Files, command_line, targets_in_signal
 from rtbci.workflows.train.rig import DeferredRecorder, RecordingRig, Watch
@@ -45,6 +43,11 @@ class Training:
     overrides: Overrides
     kinematics: Sequence[str]
     operator: Operator
+    day: int = 1  # of the simulated person
+    earlier: Model | None = None  # to adapt, in place of calibrating anew
+    earlier_file: Path | None = None
+
+    _in_use: Path | None = None  # the model to go on with, if it is not the new one
 
     def run(self, endpoint: str, *, page: bool, live: bool) -> None:
         """Return when live decoding is stopped or, without `live`, when the model is written."""
@@ -60,12 +63,18 @@ class Training:
                 closing(Screen(publisher.endpoint if page else None, self.operator))
             )
             calibration = self._train(publisher, screen, simulator.cue if simulator else None)
-            trusted = "switch" not in calibration.at_chance
+            best: Evaluation = calibration
+            if isinstance(calibration, Adaptation) and calibration.old_is_better:
+                best = calibration.before
+                self._in_use = self.earlier_file
+            trusted = "switch" not in best.at_chance
             screen.show(self._result(calibration))
             if simulator:
                 self.operator.say(
                     "The signal is simulated, so these figures say nothing of a real brain."
                 )
+            if trusted:
+                self.operator.say(self._practice_offer())
             if not live:
                 return
             if not trusted:
@@ -75,19 +84,16 @@ class Training:
                 )
             if simulator:
                 simulator.move_freely()
-            self._decode(calibration.model, publisher)
+            self._decode(best.model, publisher)
 
     def _start_simulator(self, stack: ExitStack) -> Simulator:
-        keep_lsl_local()
-        simulator = Simulator(self_paced=False)
-        self.stream = self.stream or unique_name("simulated")
-        blocks = simulator.blocks(round(BLOCK_S * simulator.info.rate))
-        stack.enter_context(Player(simulator.info, self.stream, blocks=blocks))
+        amplifier = simulated_amplifier(self.stream, self.recipe.move, self.day)
+        simulator, self.stream = stack.enter_context(amplifier)
         return simulator
 
     def _train(
         self, publisher: Publisher, screen: Screen, on_cue: Callable[[str, float], None] | None
-    ) -> Calibration:
+    ) -> Calibration | Adaptation:
         files = self.files
         watch = Watch(self.recipe.channels, targets_in_signal(self.recipe, self.kinematics))
         recorder = DeferredRecorder(
@@ -109,6 +115,10 @@ class Training:
                     Scene(kind="calibrating", title="Calibrating", lines=["You can relax."])
                 )
                 recording, recipe = read(files.recording), self._narrowed(cueing)
+                if self.earlier:
+                    return adapt_and_save(
+                        self.earlier, [recording], files.model, files.report, self.operator
+                    )
                 return calibrate_and_save(
                     [recording], recipe, files.model, files.report, self.operator
                 )
@@ -139,17 +149,32 @@ class Training:
             channels=self.recipe.channels,
             out=self.files.model,
         )
+        if self.earlier_file:
+            command = command_line(
+                "adapt", self.earlier_file, self.files.recording, out=self.files.model
+            )
         return f" The recording is kept, with {recorder.seconds:.0f} s. To use it:\n  {command}"
 
     def _run_command(self) -> str:
-        return command_line("run", self.files.model, stream=self.stream, **asdict(self.overrides))
+        model = self._in_use or self.files.model
+        return command_line("run", model, stream=self.stream, **asdict(self.overrides))
 
-    def _result(self, calibration: Calibration) -> Scene:
+    def _practice_offer(self) -> str:
+        source: dict[str, object] = {"stream": self.stream, **asdict(self.overrides)}
+        if self.simulate:
+            source = {"simulate": True, "day": self.day if self.day > 1 else None}
+        command = command_line("practice", self._in_use or self.files.model, **source)
+        return f"To practise with feedback, once this has ended: {command}"
+
+    def _result(self, calibration: Calibration | Adaptation) -> Scene:
         chance = calibration.at_chance
         return Scene(
             kind="result",
             title="Calibrated on simulated signal" if self.simulate else "Calibrated",
-            lines=[f"Model: {self.files.model}. Recording: {self.files.recording}."],
+            lines=[
+                f"Model: {self.files.model}. Recording: {self.files.recording}.",
+                *([] if "switch" in chance else [self._practice_offer()]),
+            ],
             doubts=[f"No better than chance: {listing(chance)}."] if chance else [],
             report=str(self.files.report.resolve()),
         )
@@ -157,7 +182,14 @@ class Training:
     def _decode(self, model: Model, publisher: Publisher) -> None:
         with suppress(KeyboardInterrupt):
             service = live_service(
-                model, self.stream, publisher, overrides=self.overrides, say=self.operator.say
+                model,
+                self.stream,
+                publisher,
+                overrides=self.overrides,
+                record=self.files.live,
+                overwrite=self.files.overwrite,
+                kinematics=self.kinematics,
+                say=self.operator.say,
             )
             with self.operator.stopping() as stop:
                 self.operator.say(f"Decoding live on {publisher.endpoint}, until Ctrl-C.")

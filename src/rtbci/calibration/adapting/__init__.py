@@ -1,0 +1,1 @@
+"""From an earlier model and a short recording of today to a new model."""
