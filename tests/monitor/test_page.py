@@ -2,7 +2,7 @@
 
 import re
 
-from rtbci.monitor.scenes import Scene
+from rtbci.monitor.scenes import Feedback, Scene
 from rtbci.simulation.behaviour import FINGERS
 from rtbci.wire.messages import EventMessage
 from tests.monitor.support import ScriptedService, serving, until
@@ -124,3 +124,15 @@ def test_only_the_page_that_started_shows_cues_and_answers_for_them(page, expect
     until(lambda: len(server.answers) >= 3)
     said = [(answer.action, answer.id) for answer in server.answers]
     assert said[:3] == [("start", 2), ("shown", 3), ("pause", 3)]
+
+
+def test_a_cursor_and_its_target_are_drawn_with_up_at_the_top(page, expect, server):
+    server.scene = Scene(kind="ready", title="Centre-out", id=1)
+    page.goto(server.url)
+    page.locator("#start").click()
+    feedback = Feedback(cursor=[0.5, 0.0], target=[0.0, 1.0])
+    server.scene = Scene(kind="cue", title="up", progress=0.0, feedback=feedback, id=2)
+    expect(page.locator("#cursor")).to_be_visible()
+    cursor, target = (page.locator(name).bounding_box() for name in ("#cursor", "#target"))
+    assert cursor["x"] > target["x"] + target["width"]
+    assert cursor["y"] > target["y"] + target["height"]
