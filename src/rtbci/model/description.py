@@ -27,6 +27,9 @@ class Task(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     fingers: Labels = ()
     cued: bool = False  # events mark cues, and the movement follows after a reaction time
     speed_at_rest: float = 0.0  # a sensor's offset, which the decoded speed does not have
+    velocity: Labels = ()  # signed rates: channels, or the axes of `directions`
+    velocity_at_rest: tuple[float, ...] = ()  # their offsets, if any has one
+    directions: bool = False  # `move` names directions, which stand for the velocity
 
 
 class Excerpt(msgspec.Struct, frozen=True, forbid_unknown_fields=True, array_like=True):
@@ -54,6 +57,7 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     at_chance: Labels = ()  # decoders that validation found no better than chance
     excerpts: Excerpts = ()  # of the recordings that it was fitted on
     longest_movement_s: Annotated[float, msgspec.Meta(ge=0)] | None = None  # None in version 1
+    false_per_minute: Annotated[float, msgspec.Meta(ge=0, le=60)] = 2.0  # as the recipe asked
 
     @property
     def is_version_1(self) -> bool:

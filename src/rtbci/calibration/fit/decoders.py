@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtbci.calibration.data.collect import chunks
+from rtbci.calibration.data.settings import is_wide
 from rtbci.calibration.data.task import target_names
 from rtbci.calibration.data.truth import FITTING_SETTLE_S, UNKNOWN, Truth
 from rtbci.calibration.fit.baseline import fit_baseline
@@ -41,7 +42,17 @@ def fit_decoders(
 
     decoders = Decoders(baseline)
     if has_switch:
-        switch = fit_switch(signals, features, shared_gain, truth, task, settings, recipe)
+        switch = fit_switch(
+            signals,
+            features,
+            shared_gain,
+            truth,
+            task,
+            settings,
+            wide=is_wide(settings),
+            use_gamma=recipe.confirm_with_gamma,
+            false_per_minute=recipe.false_per_minute,
+        )
         decoders = replace(
             decoders,
             spatial=switch.spatial,

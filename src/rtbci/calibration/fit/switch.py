@@ -6,11 +6,9 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import roc_auc_score
 
-from rtbci.calibration.data.settings import is_wide
 from rtbci.calibration.data.truth import FITTING_SETTLE_S, Truth
 from rtbci.calibration.fit.linear import folds, relevance, smoothed, standardised, without
 from rtbci.calibration.fit.rhythms import HORIZON_S, fit_rhythms
-from rtbci.calibration.recipe import Recipe
 from rtbci.calibration.scoring.operating import choose_markov
 from rtbci.decoders.level import SMOOTHING_S, Level, levelled
 from rtbci.decoders.switch import Sensitivity, SpatialFilters, SwitchWeights
@@ -57,31 +55,34 @@ def fit_switch(
     truth: Truth,
     task: Task,
     settings: Settings,
-    recipe: Recipe,
+    *,
+    wide: bool,
+    use_gamma: bool,
+    false_per_minute: float,
 ) -> SwitchFit:
     """Every choice after the first weights is made on evidence from held-out stretches."""
     frame_rate, trusted = settings.frame_rate, signals.trusted
     known = truth.settled(task, FITTING_SETTLE_S) & trusted
     rest, move = known & (truth.label == 0), known & (truth.label > 0)
-    rhythms = fit_rhythms(signals, shared_gain, rest, move, frame_rate, is_wide(settings))
+    rhythms = fit_rhythms(signals, shared_gain, rest, move, frame_rate, wide)
 
     def quick(evidence: Floats) -> Floats:
         return smoothed(evidence, HORIZON_S / 3, frame_rate)[known]
 
     evidence, gamma_weights = rhythms.evidence, np.zeros(features.shape[1:])
-    if recipe.confirm_with_gamma and (rows := settings.gamma_rows):
+    if use_gamma and (rows := settings.gamma_rows):
         gamma_weights[rows], gamma = _fit_gamma(features[:, rows], truth.label, known, frame_rate)
         share = _share_of_gamma(quick(np.column_stack([evidence, gamma])), move[known])
         gamma_weights *= share
         evidence = evidence + np.minimum(share * gamma, np.maximum(evidence, 0))
 
     level = None
-    if is_wide(settings):
+    if wide:
         level = _fit_level(smoothed(evidence, SMOOTHING_S, frame_rate), rest, move)
         evidence = levelled(evidence, trusted, level.settings(frame_rate), level.new_state())
     slope, offset = _log_odds(quick(evidence), move[known])
     gain, markov, sensitivity = choose_markov(
-        slope * evidence + offset, trusted, truth, task, frame_rate, recipe.false_per_minute
+        slope * evidence + offset, trusted, truth, task, frame_rate, false_per_minute
     )
     markov[0] += gain * offset
     scale = gain * slope

@@ -2,6 +2,7 @@
 
 from rtbci.calibration.report.decoders import add_decoders
 from rtbci.calibration.report.signal import add_maps, add_signal
+from rtbci.calibration.scoring.comparison import OLD_IS_BETTER, compared_rows, old_is_better
 from rtbci.calibration.scoring.figures import CHANCE_PERCENTILE, HEADLINES, SHIFTS
 from rtbci.calibration.scoring.scored import Fitted, Scored
 from rtbci.calibration.scoring.summary import (
@@ -52,6 +53,22 @@ def evaluation_report(result: Scored) -> Report:
     return report
 
 
+def adaptation_report(old: Scored, new: Scored) -> Report:
+    """An adapted model's cross-validated figures, beside those of the model that it came from."""
+    report = Report("Adaptation report", _subtitle(new))
+    if old_is_better(old, new):
+        report.notice("bad", "The old model is better", [OLD_IS_BETTER])
+    report.section(
+        "Old and new",
+        "Each stretch was decoded by the old model, and by one adapted on the other stretches. "
+        "The saved model is adapted on everything. Figures from a short recording are rough.",
+    )
+    report.table(["figure", "old", "new"], compared_rows(old, new))
+    add_decoders(report, new)
+    _settings(report, new)
+    return report
+
+
 def _subtitle(result: Scored) -> str:
     # File names stay out: in a clinic they often hold the patient's name.
     seconds = len(result.truth.label) / result.model.description.settings.frame_rate
@@ -94,6 +111,7 @@ def _verdict(report: Report, result: Scored, asked_per_minute: float | None) -> 
         "false_per_rest_minute": "False per minute in the task",
         "false_per_idle_minute": "False per minute in idle", "median_onset_ms": "Delay, ms",
         "frame_accuracy": "Frame accuracy", "speed_r": "Speed r", "flexion_r": "Flexion r",
+        "velocity_r": "Velocity r",
     }  # fmt: skip
     facts: dict[str, object] = {name: figures[key] for key, name in names.items() if key in figures}
     if figures.get("false_per_idle_minute", 0) is None:

@@ -32,6 +32,7 @@ _MARKER_TYPE = re.compile(r"marker|event|trigger|stim|annotation", re.IGNORECASE
 _OFF_NOMINAL = 0.01
 _LINE_SHARE = 0.8  # of the samples that its rate promises, which a sampled line delivers
 _PIECES_JUDGED = 1000
+_COMMAND = re.compile(r"(\d{1,18}) (.*)")
 
 _Signal = list[XdfStream]  # several where the sender came back with another description
 
@@ -221,6 +222,17 @@ def _add_live_notes(stored: Stored, streams: list[XdfStream]) -> None:
             stored.timeline = replace(stored.timeline, gaps=gaps)
         elif stream.description.role == "distrusted":
             stored.distrusted = _stretches(_rows(stream), stored.n_samples)
+        elif stream.description.role == "control":
+            stored.commands = _commands(stream)
+
+
+def _commands(stream: XdfStream) -> list[tuple[int, str]]:
+    """Each is the first sample that it applied to, a space, and the request."""
+    limits.check_limit(stream.n_samples, limits.MAX_EVENTS, "commands")
+    rows = [_COMMAND.fullmatch(text) for *_, text in stream.texts()] if stream.is_text else [None]
+    if not all(rows):
+        raise limits.DamagedError("its list of commands cannot be read")
+    return [(int(row[1]), row[2]) for row in rows if row]
 
 
 def _annotations(stream: XdfStream, parts: _Signal, timeline: SampleClock) -> Iterator[Event]:

@@ -15,21 +15,25 @@ import msgspec
 import numpy as np
 
 from rtbci import layout
-from rtbci.calibration.data.task import target_names
+from rtbci.calibration.adapting.today import cue_labels
+from rtbci.calibration.data.task import target_names, velocity_names
 from rtbci.calibration.data.truth import SCORING_SETTLE_S
 from rtbci.calibration.recipe import Recipe, checked, load_recipe
 from rtbci.calibration.sufficiency import MIN_SECONDS
 from rtbci.channels import channel_key
+from rtbci.directions import PLANE
 from rtbci.errors import InputError
 from rtbci.files import Kind, check_outputs
 from rtbci.lsl.discovery import find_stream
 from rtbci.lsl.inlet import LiveStream
+from rtbci.model import Model
 from rtbci.simulation.simulator import FINGERS, SPEED
 from rtbci.text import printable, split_list
 from rtbci.types import REST
 from rtbci.workflows.train.schedule import CuedTrial, plan_trials
 
 _TRIALS_IN_ALL, _TRIALS_OF_EACH, _MOST_TRIALS = 30, 6, 1000
+_LATER_TRIALS = 9
 _SHORTEST_S, _LONGEST_S = 1.5 * SCORING_SETTLE_S, 60.0
 
 
@@ -40,24 +44,32 @@ class Files:
     model: Path
     recording: Path
     report: Path
+    live: Path
     overwrite: bool
 
     @classmethod
     def beside(
         cls, model: Path | None, overwrite: bool, inputs: Sequence[Path | None] = ()
     ) -> Self:
-        """Three files that can be written, named after `model` or else after the time."""
+        """Files that can be written, named after `model` or else after the time."""
         model = model or Path(time.strftime("session-%Y%m%d-%H%M%S.rtbci"))
         check_outputs([(model, Kind.MODEL)], inputs, overwrite=True)
         if model.suffix.casefold() in (".xdf", ".html"):
             raise InputError(f"--out names the model. Write {model.with_suffix('.rtbci')}.")
-        paths = model, model.with_suffix(".xdf"), model.with_suffix(".html")
+        paths = (
+            model,
+            model.with_suffix(".xdf"),
+            model.with_suffix(".html"),
+            model.with_name(f"{model.stem}-live.xdf"),
+        )
         # They are the record of one session, so none of them is replaced unasked.
         check_outputs([(path, Kind.RECORDING) for path in paths], inputs, overwrite)
         return cls(*paths, overwrite)
 
 
-def cued_recipe(path: Path | None, simulate: bool, **options: str | None) -> Recipe:
+def cued_recipe(
+    path: Path | None, simulate: bool, directions: bool = False, **options: str | None
+) -> Recipe:
     """The recipe at `path`, with the `options` that were given laid over it, for cued trials."""
     recipe = load_recipe(path) if path else Recipe()
     given = {
@@ -66,12 +78,24 @@ def cued_recipe(path: Path | None, simulate: bool, **options: str | None) -> Rec
         if value is not None
     }
     defaults = {"move": FINGERS, "speed": SPEED, "fingers": FINGERS} if simulate else {}
+    if directions or recipe.directions:
+        recipe = msgspec.structs.replace(recipe, directions=True)
+        defaults = {"move": PLANE}
     unset = {
         name: value
         for name, value in ({"move": ("move",)} | defaults).items()
         if not getattr(recipe, name)
     }
-    return checked(msgspec.structs.replace(recipe, **unset | given, rest=(REST,), cued=True))
+    recipe = checked(msgspec.structs.replace(recipe, **unset | given, rest=(REST,), cued=True))
+    velocity_names(recipe)  # labels that are no directions are refused before the first cue
+    return recipe
+
+
+def later_session(model: Model) -> tuple[Recipe, int]:
+    """The model's own cues, and the rounds of them that take about a minute."""
+    labels = cue_labels(model.description.task)
+    recipe = Recipe(rest=(REST,), move=labels, cued=True)
+    return recipe, max(2, round(_LATER_TRIALS / len(labels)))
 
 
 def cued_trials(
@@ -111,7 +135,9 @@ def targets_in_signal(recipe: Recipe, kinematics: Sequence[str]) -> list[str]:
 def command_line(*words: object, **options: object) -> str:
     """An rtbci command to paste into a shell. Empty options are left out."""
     for name, value in options.items():
-        if value:
+        if value is True:
+            words += (f"--{name}",)
+        elif value:
             words += (f"--{name}", ",".join(value) if isinstance(value, tuple) else value)
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     return join(["rtbci", *map(str, words)])
