@@ -1,5 +1,6 @@
 import json
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,10 +8,11 @@ import pytest
 import rtbci
 from rtbci.calibration import Recipe, adapt, calibrate
 from rtbci.directions import PLANE
+from rtbci.model import Task
 from rtbci.simulation.participant import Participant
 from rtbci.simulation.simulator import FINGERS, Simulator
 from rtbci.workflows.practice.block import PracticeBlock
-from rtbci.workflows.practice.games import game_for
+from rtbci.workflows.practice.games import Holding, game_for
 from rtbci.workflows.practice.scores import bits, score_block
 from tests.monitor.support import ANY_PORT, Command
 
@@ -68,6 +70,19 @@ def test_a_cursor_fails_on_a_second_day_and_practice_brings_it_back():
 def test_a_person_who_ignores_the_screen_scores_nothing(calibration):
     score, _ = play(calibration.model, day=1, seed=5, rounds=1, watching=False)
     assert (score.hits, score.bits_per_minute, score.median_time_s) == (0, 0, None)
+
+
+@pytest.mark.parametrize(("stuck", "chance_hits"), [(False, 0), (True, 3)])
+def test_a_switch_that_is_stuck_on_hits_no_more_than_chance(stuck, chance_hits):
+    task = Task(move=("grip",))
+    model = SimpleNamespace(hop=20, rate=1000, movements=[], description=SimpleNamespace(task=task))
+    block = PracticeBlock(Holding(model), 3, lambda *_: None, np.random.default_rng(0))
+    while not block.finished:
+        moving = stuck or block.movement() == "grip"
+        block.step(rtbci.Frame(0, 0.02 * len(block.frames), True, moving))
+    score = score_block(block, 0.02)
+    assert (score.hits, score.chance_hits) == (3, chance_hits)
+    assert (score.bits_per_minute == 0) == stuck
 
 
 def test_bits_are_the_mutual_information_of_a_symmetric_channel():

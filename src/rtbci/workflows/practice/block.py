@@ -24,6 +24,7 @@ class Trial:
     attempt_s: float
     rest_s: float
     false_activations: int
+    ended_at_rest: bool  # the switch was off when the target appeared
 
     @property
     def hit(self) -> bool:
@@ -39,6 +40,7 @@ class PracticeBlock:
         self.game = game
         self.trials: list[Trial] = []
         self.frames: list[Frame] = []
+        self.rest_frames: list[Frame] = []
         self.finished = False
         self._plan = plan_trials(game.targets, rounds, TIMEOUT_S, _REST_S, rng)
         self._mark = mark
@@ -58,6 +60,7 @@ class PracticeBlock:
         self.frames.append(frame)
         elapsed_s = frame.time - self._began
         if self._phase == "rest":
+            self.rest_frames.append(frame)
             self._false_activations += rises
             if elapsed_s >= self._plan[len(self.trials)].rest_s:
                 self.game.begin(self._plan[len(self.trials)].label)
@@ -95,7 +98,12 @@ class PracticeBlock:
         if selected or elapsed_s >= TIMEOUT_S:
             planned = self._plan[len(self.trials)]
             trial = Trial(
-                planned.label, selected, elapsed_s, planned.rest_s, self._false_activations
+                planned.label,
+                selected,
+                elapsed_s,
+                planned.rest_s,
+                self._false_activations,
+                not self.rest_frames[-1].moving,
             )
             self.trials.append(trial)
             self._enter("outcome", "hit" if trial.hit else "miss", frame.time)

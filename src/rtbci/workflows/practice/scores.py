@@ -58,7 +58,7 @@ def score_block(block: PracticeBlock, frame_s: float) -> BlockScore:
     if n_targets > 1:
         rates = [per_minute * bits(share, n_targets) for share in (hit_rate, chance)]
     else:  # rest is the second target, and a switch that knows nothing gets half of both
-        quiet = np.mean([not trial.false_activations for trial in trials])
+        quiet = np.mean([trial.ended_at_rest and not trial.false_activations for trial in trials])
         rates = [2 * per_minute * bits(float(hit_rate + quiet) / 2, 2), 0.0]
     return BlockScore(
         trials=len(trials),
@@ -84,10 +84,12 @@ def bits(accuracy: float, n_targets: int) -> float:
 def _chance(block: PracticeBlock, frame_s: float) -> float:
     """The share of hits when the same frames meet targets at moments that nobody was told of."""
     game, hits = block.game, 0
-    starts = np.random.default_rng(0).integers(len(block.frames), size=_CHANCE_ATTEMPTS)
+    # With one target, any movement would be a hit, so only rest shows what comes unasked.
+    pool = block.frames if len(game.targets) > 1 else block.rest_frames
+    starts = np.random.default_rng(0).integers(len(pool), size=_CHANCE_ATTEMPTS)
     for start, target in zip(starts, cycle(game.targets)):
         game.begin(target)
-        frames = islice(cycle(block.frames), start, start + round(TIMEOUT_S / frame_s))
+        frames = islice(cycle(pool), start, start + round(TIMEOUT_S / frame_s))
         hits += next(filter(None, map(game.step, frames)), None) == target
     return hits / _CHANCE_ATTEMPTS
 
@@ -97,7 +99,8 @@ def practice_report(title: str, scores: Sequence[BlockScore], simulated: bool) -
     source = "The signal was simulated. " if simulated else ""
     report = Report(f"Practice: {title}", f"{source}Research software, not a medical device.")
     report.text(
-        "Chance is what the same decoded frames achieve against targets at random moments. Bits "
+        "Chance is what the same decoded frames achieve against targets at random moments (for a "
+        "switch alone, the frames of rest). Bits "
         "follow Wolpaw's formula, over the time of rests and attempts."
     )
     for number, score in enumerate(scores, 1):
