@@ -9,6 +9,7 @@ from rtbci.errors import InputError
 from rtbci.lsl.discovery import lsl
 from rtbci.workflows.train import cueing
 from rtbci.workflows.train.cueing import Cueing, SignalCheck
+from rtbci.workflows.train.plan import idle_seconds
 from rtbci.workflows.train.schedule import CuedTrial, plan_trials
 
 TRIALS = [CuedTrial(0.01, "a", 0.01), CuedTrial(0.01, "b", 0.01)]
@@ -64,6 +65,17 @@ def test_every_round_holds_each_label_in_a_new_order_after_rests_of_varied_lengt
 def test_labels_that_would_be_ambiguous_in_the_recording_are_refused(labels):
     with pytest.raises(InputError, match="--move"):
         plan_trials(labels, 2, 2.0, 3.0, np.random.default_rng(0))
+
+
+def test_a_session_of_some_length_ends_with_idle_rest():
+    assert [idle_seconds(None, n_trials) for n_trials in (10, 15, 30, 90)] == [0, 30, 60, 60]
+    with pytest.raises(InputError, match="--idle-seconds"):
+        idle_seconds(5, 30)
+    bench = Bench()
+    Cueing(TRIALS, bench, bench, idle_s=0.3).run()
+    (label, began), (_, ended) = bench.marks[-2:]
+    assert label == "rest"
+    assert ended - began >= 0.3
 
 
 def test_cues_are_stamped_when_they_appear_and_last_their_time():

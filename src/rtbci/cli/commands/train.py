@@ -57,6 +57,12 @@ def train(
             "--rest-seconds", metavar="S", help="The mean rest; each is up to a third off it."
         ),
     ] = 3.5,
+    idle: Annotated[
+        float | None,
+        typer.Option(
+            "--idle-seconds", metavar="S", help="Idle rest at the end; by default up to a minute."
+        ),
+    ] = None,
     channels: Annotated[
         str | None,
         typer.Option("--channels", metavar="PATTERNS", help="Decode from these only, such as G*."),
@@ -104,7 +110,13 @@ def train(
         from rtbci.cli.terminal import Terminal
         from rtbci.layout import Overrides
         from rtbci.model import load_model
-        from rtbci.workflows.train.plan import Files, cued_recipe, cued_trials, later_session
+        from rtbci.workflows.train.plan import (
+            Files,
+            cued_recipe,
+            cued_trials,
+            idle_seconds,
+            later_session,
+        )
         from rtbci.workflows.train.session import Training
 
         settings = cued_recipe(
@@ -121,12 +133,14 @@ def train(
         if model:
             settings, rounds = later_session(model)
             trials = rounds if trials is None else trials
+        schedule = cued_trials(settings, trials, move_seconds, rest_seconds)
         Training(
             stream=stream or "",
             simulate=simulate,
             recipe=settings,
             recipe_file=recipe,
-            trials=cued_trials(settings, trials, move_seconds, rest_seconds),
+            trials=schedule,
+            idle_s=idle_seconds(idle, len(schedule)),
             files=Files.beside(out, overwrite, [recipe, earlier]),
             overrides=Overrides(unit, scale, names),
             kinematics=split_list(kinematics),

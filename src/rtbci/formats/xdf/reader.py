@@ -229,7 +229,11 @@ def _add_live_notes(stored: Stored, streams: list[XdfStream]) -> None:
 def _commands(stream: XdfStream) -> list[tuple[int, str]]:
     """Each is the first sample that it applied to, a space, and the request."""
     limits.check_limit(stream.n_samples, limits.MAX_EVENTS, "commands")
-    rows = [_COMMAND.fullmatch(text) for *_, text in stream.texts()] if stream.is_text else [None]
+    rows = (
+        [_COMMAND.fullmatch("".join(fields)) for *_, fields in stream.texts()]
+        if stream.is_text
+        else [None]
+    )
     if not all(rows):
         raise limits.DamagedError("its list of commands cannot be read")
     return [(int(row[1]), row[2]) for row in rows if row]

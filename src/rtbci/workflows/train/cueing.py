@@ -53,7 +53,8 @@ class _Paused(Exception):
 class Cueing:
     """Runs `trials`. A trial that a pause cuts short is repeated, from its rest.
 
-    `on_cue` gets each cue's label and length once it has appeared.
+    `on_cue` gets each cue's label and length once it has appeared. The last rest takes `idle_s`
+    at least.
     """
 
     def __init__(
@@ -62,8 +63,10 @@ class Cueing:
         screen: Screen,
         rig: Rig,
         on_cue: Callable[[str, float], None] | None = None,
+        idle_s: float = 0.0,
     ) -> None:
         self.done = 0
+        self._idle_s = idle_s
         self._trials, self._screen, self._rig, self._on_cue = trials, screen, rig, on_cue
         self._fingers = all(trial.label.casefold() in FINGERS for trial in trials)
         self._clock = lsl().local_clock
@@ -108,11 +111,14 @@ class Cueing:
 
     def _waiting_scene(self, title: str, findings: SignalCheck) -> Scene:
         left = self._trials[self.done :]
-        minutes = math.ceil(sum(trial.rest_s + trial.move_s for trial in left) / 60)
+        seconds = self._idle_s + sum(trial.rest_s + trial.move_s for trial in left)
+        minutes = math.ceil(seconds / 60)
         plan = (
             f"{len(left)} trials to go, under {minutes} min. Keep making each movement "
             "while its name is shown, and keep still on rest."
         )
+        if self._idle_s:
+            plan += f" The last rest takes {self._idle_s:.0f} s: just relax, with eyes open."
         return Scene(
             kind="ready" if findings.usable else "checking",
             title=title if findings.usable or self.done else "Checking the signal",
@@ -126,7 +132,7 @@ class Cueing:
             self._present(REST, trial.rest_s)
             self._present(trial.label, trial.move_s)
             self.done += 1
-        self._present(REST, self._trials[-1].rest_s)
+        self._present(REST, max(self._trials[-1].rest_s, self._idle_s))
 
     def _present(self, label: str, seconds: float) -> None:
         progress = self.done / len(self._trials)

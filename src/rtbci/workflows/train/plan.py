@@ -17,7 +17,7 @@ import numpy as np
 from rtbci import layout
 from rtbci.calibration.adapting.today import cue_labels
 from rtbci.calibration.data.task import target_names, velocity_names
-from rtbci.calibration.data.truth import SCORING_SETTLE_S
+from rtbci.calibration.data.truth import IDLE_S, SCORING_SETTLE_S
 from rtbci.calibration.recipe import Recipe, checked, load_recipe
 from rtbci.calibration.sufficiency import MIN_SECONDS
 from rtbci.channels import channel_key
@@ -34,6 +34,7 @@ from rtbci.workflows.train.schedule import CuedTrial, plan_trials
 
 _TRIALS_IN_ALL, _TRIALS_OF_EACH, _MOST_TRIALS = 30, 6, 1000
 _LATER_TRIALS = 9
+_IDLE_S_A_TRIAL, _USUAL_IDLE_S, _LONGEST_IDLE_S = 2.0, 60.0, 600.0
 _SHORTEST_S, _LONGEST_S = 1.5 * SCORING_SETTLE_S, 60.0
 
 
@@ -114,6 +115,18 @@ def cued_trials(
     if not least <= rounds <= _MOST_TRIALS:
         raise InputError(f"Give --trials from {least} to {_MOST_TRIALS}, not {rounds}.")
     return plan_trials(recipe.move, rounds, move_s, rest_s, np.random.default_rng())
+
+
+def idle_seconds(asked: float | None, n_trials: int) -> float:
+    """The length of the closing rest. By default it grows with the session."""
+    if asked is None:
+        seconds = min(_IDLE_S_A_TRIAL * n_trials, _USUAL_IDLE_S)
+        return seconds if seconds > IDLE_S else 0.0
+    if asked and not IDLE_S < asked <= _LONGEST_IDLE_S:
+        raise InputError(
+            f"Give --idle-seconds as 0, or above {IDLE_S:g} and to {_LONGEST_IDLE_S:g}."
+        )
+    return asked
 
 
 def targets_in_signal(recipe: Recipe, kinematics: Sequence[str]) -> list[str]:

@@ -46,6 +46,7 @@ class Training:
     day: int = 1  # of the simulated person
     earlier: Model | None = None  # to adapt, in place of calibrating anew
     earlier_file: Path | None = None
+    idle_s: float = 0.0  # of rest after the last trial
 
     _in_use: Path | None = None  # the model to go on with, if it is not the new one
 
@@ -106,7 +107,7 @@ class Training:
             stack.callback(recorder.close)
             rig = RecordingRig(self.stream, recorder, watch, self.overrides)
             stack.enter_context(in_background(partial(rig.publish, publisher)))
-            cueing = Cueing(self.trials, screen, rig, on_cue)
+            cueing = Cueing(self.trials, screen, rig, on_cue, self.idle_s)
             try:
                 with rig.receiving():
                     cueing.run()
