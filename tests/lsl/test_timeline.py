@@ -169,7 +169,7 @@ def test_long_chunks_become_a_habit_and_say_nothing_of_the_rate(stamp, size):
         previous = at
         [piece] = timeline.update(stamps, at + 0.001)
         assert not (piece.gap or piece.doubtful or timeline.off_nominal)
-        assert piece.late_s < 0.03
+        assert piece.late_s < (0.1 if stamps[0] < START + 0.2 else 0.03)
     assert timeline.burst_s == pytest.approx(size / RATE, abs=0.002)
     assert timeline.losses == Losses()
     assert timeline.on_local_clock
@@ -178,7 +178,7 @@ def test_long_chunks_become_a_habit_and_say_nothing_of_the_rate(stamp, size):
 def test_hangs_that_come_now_and_then_are_no_habit():
     leave = [(n, max(due, due // 5 * 5 + 0.8) if n[0] > 4900 else due) for n, due in chunks(30)]
     timeline, pieces = follow((counted(n, at), at) for n, at in leave)
-    assert timeline.burst_s < 0.02
+    assert timeline.burst_s == 0
     assert max(piece.late_s for at, piece in pieces if at > START + 25) > 0.7
 
 

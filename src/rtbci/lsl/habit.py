@@ -7,6 +7,7 @@ from collections import deque
 from rtbci.formats.timing.stamps import WINDOW_S, WINDOWS, Rhythm
 
 LONGEST_BURST_S = 1.0
+_LEAST_BURST_S = 0.1  # less needs no allowance
 _BURST_WINDOWS = 5
 _FIRST_BURST_S = 0.1  # what comes within this time of the first sample came with it
 
@@ -71,7 +72,11 @@ class Habit:
             self._began = min(self._began, arrival)
             if arrival - self._began < _FIRST_BURST_S:
                 held_s = (stop - 1) * self._period - (arrival - self._began)
-                self.burst_s = min(max(held_s, 0.0), LONGEST_BURST_S)
+                self.burst_s = _allowance(held_s)
         elif not swings.current:
             # The median, since lateness that is excused here is acted on: hangs must not count.
-            self.burst_s = min(statistics.median_low(swings.whole), LONGEST_BURST_S)
+            self.burst_s = _allowance(statistics.median_low(swings.whole))
+
+
+def _allowance(burst_s: float) -> float:
+    return min(burst_s, LONGEST_BURST_S) if burst_s > _LEAST_BURST_S else 0.0
