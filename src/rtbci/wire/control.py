@@ -12,7 +12,14 @@ import zmq
 
 from rtbci.errors import InputError, RunError
 from rtbci.text import printable
-from rtbci.wire.security import Access, Gate, is_local, normal_endpoint, use_client_keys
+from rtbci.wire.security import (
+    Access,
+    Gate,
+    check_path_is_free,
+    is_local,
+    normal_endpoint,
+    use_client_keys,
+)
 
 ANY_LOCAL_PORT: Final = "tcp://127.0.0.1:*"
 MAX_REQUEST_BYTES: Final = 8192
@@ -91,8 +98,8 @@ class ControlServer:
                 f"{printable(endpoint)} would let other machines control the decoder. Use "
                 "tcp://127.0.0.1:PORT, or name the clients with --key and --allow."
             )
-        if endpoint.startswith("ipc://") and Path(endpoint[6:]).is_file():
-            raise InputError(f"Control on {endpoint} would delete that file. Choose another.")
+        if endpoint.startswith("ipc://"):
+            check_path_is_free(endpoint)
         self._unanswered: list[tuple[list[bytes], Future[None]]] = []
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
