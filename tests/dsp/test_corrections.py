@@ -52,6 +52,14 @@ def test_gains_that_drift_apart_are_found_and_undone(model, signal, plain):
     assert pearson(column(frames[1000:], "speed"), column(plain[1000:], "speed")) > 0.9
 
 
+def test_no_gains_are_found_that_make_a_test_wave_the_persons(model, signal):
+    pipeline, rng = Pipeline(model), np.random.default_rng(0)
+    pipeline.process(signal[:2000])
+    wave = faults.square_wave(signal[:4000], RATE, rng, uv=20) * np.geomspace(0.8, 1.25, 16)
+    pipeline.process(wave)
+    assert pipeline._frontend.gain_factors == pytest.approx(1, abs=0.02)
+
+
 def test_a_gap_keeps_the_gains_and_a_reset_forgets_them(model, signal):
     pipeline = Pipeline(model)
     pipeline.process(signal[:5000] * np.geomspace(0.7, 1.4, 16))

@@ -14,6 +14,10 @@ from rtbci.dsp.stimulation import (
 )
 from rtbci.types import Floats
 
+# Of the power that the electrodes usually have of their own. Without that there is no brain, and
+# gains could be found that give a test wave the person's pattern.
+_LEAST_OWN = 0.4
+
 
 class Corrections(NamedTuple):
     """All that `correct` remembers."""
@@ -44,7 +48,7 @@ def correct(rows: Floats, good: Floats, trusted: bool, state: Bare) -> float:
     removing = is_stimulation(power, len(rows), stimulation)
     left = remove_artefact(rows, steps, removing, stimulation)
     if gains.noise > 0:
-        if trusted and not removing:
+        if trusted and not removing and stimulation.rest[1] > _LEAST_OWN:
             follow_gains(steps, good, gains)
         for t in range(len(rows)):
             for c in range(len(good)):

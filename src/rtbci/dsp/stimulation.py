@@ -37,7 +37,7 @@ class Stimulation(NamedTuple):
     trial: Floats  # the same with the newest frame
     direction: Floats  # of unit length: the part of the pattern that the background lacks
     course: Floats  # (samples,): the steps along `direction`, oldest first
-    rest: Floats  # (1,): the power in any other direction
+    rest: Floats  # (2,): the power in any other direction, of late and in the newest frame
     artefact: Floats  # what is taken from the newest sample
     trough: Floats  # (1,): its least power since it last rose suddenly
     credit: Ints  # (1,): for how many more samples it is removed
@@ -59,7 +59,7 @@ def new_stimulation(background: Background, rate: float, hop: int) -> Stimulatio
         trial=trial,
         direction=direction,
         course=np.zeros(_PERIODS * longest_period),
-        rest=np.ones(1),
+        rest=np.ones(2),
         artefact=artefact,
         trough=np.zeros(1),
         credit=np.zeros(1, np.int64),
@@ -84,6 +84,7 @@ def follow_artefact(steps: Steps, good: Floats, state: Stimulation) -> float:
     other = dot(values, 0, values, 0, values.size) - dot(course, newest, course, newest, hop)
     other -= dot(steps.shared, 0, steps.shared, 0, steps.shared.size)
     other /= hop * max(n_good - len(steps.patterns) - 1, 1.0)
+    state.rest[1] = other
     state.rest[0] = other + state.keep * (state.rest[0] - other)
 
     fourth_powers = 0.0
