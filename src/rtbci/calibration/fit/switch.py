@@ -17,7 +17,7 @@ from rtbci.model import Task
 from rtbci.types import Bools, Floats, Ints, Numbers
 
 _GAMMA_INPUTS = 96
-_ENOUGH_AUC, _ENOUGH_GAMMA_AUC = 0.85, 0.75
+_ENOUGH_AUC, _ENOUGH_GAMMA_AUC = 0.875, 0.75
 
 
 class SwitchFit(NamedTuple):
