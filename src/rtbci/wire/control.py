@@ -15,6 +15,7 @@ from rtbci.text import printable
 from rtbci.wire.security import (
     Access,
     Gate,
+    bound_endpoint,
     check_path_is_free,
     is_local,
     normal_endpoint,
@@ -117,8 +118,7 @@ class ControlServer:
                 f"Cannot take commands on {printable(endpoint)}: {zmq.strerror(error.errno or 0)}. "
                 "Stop the program that uses it, or choose another with --control."
             ) from None
-        bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self.endpoint = bound.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+        self.endpoint = bound_endpoint(self._socket)
 
     def serve(self, obey: Obey, stop: threading.Event) -> None:
         """Hand each command to `obey`, and answer when its future is done, until `stop` is set."""

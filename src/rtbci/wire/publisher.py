@@ -21,7 +21,7 @@ from rtbci.wire.messages import (
     Message,
     encode,
 )
-from rtbci.wire.security import Access, Gate, normal_endpoint
+from rtbci.wire.security import Access, Gate, bound_endpoint, normal_endpoint
 
 _QUEUE_MESSAGES = 1000  # per subscriber, on top of what TCP holds
 _LINGER_MS = 200
@@ -68,8 +68,7 @@ class Publisher:
                 f"Cannot publish on {printable(endpoint)}: {zmq.strerror(error.errno or 0)}. "
                 "Stop the program that uses it, or choose another with --publish."
             ) from None
-        bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self.endpoint = bound.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+        self.endpoint = bound_endpoint(self._socket)
 
     @property
     def refused(self) -> int:

@@ -76,6 +76,12 @@ def check_path_is_free(endpoint: str) -> None:
             )
 
 
+def bound_endpoint(socket: "zmq.Socket[bytes]") -> str:
+    """Where a client on this machine reaches `socket`, which has just been bound."""
+    bound = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+    return bound.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
+
+
 def normal_endpoint(endpoint: str) -> str:
     """`endpoint` as ZeroMQ can both bind and connect to it."""
     endpoint = endpoint.strip()
