@@ -60,6 +60,8 @@ def test_band_power_agrees_with_scipy(n_channels, reference):
         (1000, [(70, 170)], 250, 1),
         (512.5, [(1, 4), (4, 8), (8, 13), (13, 30), (60, 200)], 1, 1000),
         (30_000, [(17, 23), (300, 6000)], 2.5, 600),
+        (30_000, [(1, 4)], 2.5, 600),
+        (2048, [(6, 8), (900, 1018)], 2.5, 41),
     ],
 )
 def test_band_power_agrees_with_scipy_at_any_rate(rate, bands, smooth_hz, hop):

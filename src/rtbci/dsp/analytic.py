@@ -1,69 +1,90 @@
 """The analytic signal of a rhythm, causally and with little delay."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from rtbci.dsp import design
 from rtbci.dsp.blocks import flush_tiny
 from rtbci.dsp.chain import step
+from rtbci.dsp.jit import inline
 from rtbci.dsp.lanes import LANES, fma, load, padded, splat, store
 from rtbci.dsp.signals import Signal, Waveform
-from rtbci.dsp.state import Channels, State
-from rtbci.dsp.sums import copy
+from rtbci.dsp.state import State
+from rtbci.dsp.sums import copy, flat
 from rtbci.types import Floats
+
+_PARTS = 4  # of a filter's state: the real and imaginary part of its output, and of its inner one
 
 
 class Analytic(State):
     """The complex amplitude of each band at the end of the frame. Its modulus is the envelope.
 
     A Hilbert transform needs the future. This is `design.one_sided`, which passes positive
-    frequencies alone.
+    frequencies alone. Its state is wanted only once a frame, so it is found as a weighted sum of
+    the last one and of the samples since, which is half the arithmetic of the recursion.
     """
 
     waveform: Waveform
     signal: Signal
-    taps: Annotated[Floats, "rhythms 6"]  # the real and imaginary parts of two poles and a gain
-    last: Channels  # the sample before the frame
-    memory: Annotated[Floats, "values"]  # two complex vectors a band and group of channels
+    from_state: Annotated[Floats, "rhythms parts parts"]
+    from_samples: Annotated[Floats, "rhythms samples parts"]
+    states: Annotated[Floats, "rhythms parts channels"]
 
     def __init__(
         self, waveform: Waveform, signal: Signal, rate: float, bands: Sequence[design.Band]
     ) -> None:
-        filters = [design.one_sided(band, rate) for band in bands]
+        hop, width = waveform.clean.shape
+        weights = np.array([_weights(band, rate, hop) for band in bands])
         self.waveform = waveform
         self.signal = signal
-        self.taps = np.array([[*poles, gain] for poles, gain in filters]).view(np.float64)
-        self.last = padded(waveform.n_channels)
-        self.memory = padded(4 * len(bands) * len(self.last))
+        self.from_state = weights[:, :_PARTS].copy()
+        self.from_samples = weights[:, _PARTS:].copy()
+        self.states = padded(len(bands), _PARTS, width)
 
     @step
     def filter(self) -> None:
         """Fill `signal.rhythms`."""
-        rows, memory, out = self.waveform.clean, self.memory, self.signal.rhythms
-        hop, width = rows.shape
-        at = 0
-        for band in range(len(self.taps)):
-            taps = self.taps[band]
-            pr, pi = splat(taps[0]), splat(taps[1])
-            qr, qi = splat(taps[2]), splat(taps[3])
-            for c in range(0, width, LANES):
-                before = load(self.last, c)
-                ur, ui = load(memory, at), load(memory, at + LANES)
-                vr, vi = load(memory, at + 2 * LANES), load(memory, at + 3 * LANES)
-                for t in range(hop):
-                    x = load(rows, t * width + c)
-                    ur, ui = fma(pr, ur, fma(-pi, ui, x - before)), fma(pr, ui, pi * ur)
-                    vr, vi = fma(qr, vr, fma(-qi, vi, ur)), fma(qr, vi, fma(qi, vr, ui))
-                    before = x
-                store(memory, at, ur)
-                store(memory, at + LANES, ui)
-                store(memory, at + 2 * LANES, vr)
-                store(memory, at + 3 * LANES, vi)
-                at += 4 * LANES
-                gain_r, gain_i = splat(taps[4]), splat(taps[5])
-                store(out, 2 * band * width + c, gain_r * vr - gain_i * vi)
-                store(out, (2 * band + 1) * width + c, gain_r * vi + gain_i * vr)
-        copy(self.last, rows[-1])
-        flush_tiny(memory)
+        rows = self.waveform.clean
+        zero = splat(0.0)
+        for band in range(len(self.states)):
+            state = self.states[band]
+            for c in range(0, rows.shape[1], LANES):
+                parts = _add_rows((zero, zero, zero, zero), self.from_state[band], state, c)
+                parts = _add_rows(parts, self.from_samples[band], rows, c)
+                for part in range(_PARTS):
+                    store(state[part], c, parts[part])
+            copy(self.signal.rhythms[band], state[:2])
+        flush_tiny(flat(self.states))
+
+
+@inline
+def _add_rows(parts: tuple[Any, ...], weights: Floats, rows: Floats, c: int) -> tuple[Any, ...]:
+    for t in range(len(rows)):
+        x = load(rows, t * rows.shape[1] + c)
+        parts = (
+            fma(splat(weights[t, 0]), x, parts[0]),
+            fma(splat(weights[t, 1]), x, parts[1]),
+            fma(splat(weights[t, 2]), x, parts[2]),
+            fma(splat(weights[t, 3]), x, parts[3]),
+        )
+    return parts
+
+
+def _weights(band: design.Band, rate: float, hop: int) -> Floats:
+    """What each part of the state, and then each sample, adds to the state after `hop` samples.
+
+    For a sample `x`, the recursion is `u = inner + x`, `output = q * output + gain * u`, and
+    `inner = p * u - x`.
+    """
+    (p, q), gain = design.one_sided(band, rate)
+    transition = np.array([[q, 0], [gain, p]])  # of the row (output, inner)
+    from_sample = np.array([gain, p - 1])
+    from_state = np.array([[1, 0], [1j, 0], [0, 1], [0, 1j]])
+    newest_first = []
+    for _ in range(hop):
+        newest_first.append(from_sample)
+        from_sample = from_sample @ transition
+        from_state = from_state @ transition
+    return np.vstack([from_state, newest_first[::-1]]).view(np.float64)

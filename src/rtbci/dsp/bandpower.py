@@ -6,7 +6,14 @@ from typing import Annotated, Any
 import numpy as np
 
 from rtbci.dsp import design
-from rtbci.dsp.bands import GAIN, VECTORS, band_pass, band_taps, smooth_squares, sum_squares
+from rtbci.dsp.bands import (
+    STAGE_MEMORY,
+    BandPasses,
+    apply_poles,
+    begin_group,
+    pass_band,
+    stage_taps,
+)
 from rtbci.dsp.blocks import (
     FLUSH_EVERY,
     LARGEST,
@@ -35,6 +42,7 @@ from rtbci.dsp.lanes import (
 from rtbci.dsp.median import median, spacing
 from rtbci.dsp.reference import MEDIAN, NONE, Reference, reference_code
 from rtbci.dsp.state import Channels, State
+from rtbci.dsp.sums import flat
 from rtbci.errors import InputError
 from rtbci.types import Floats, Numbers
 
@@ -48,30 +56,43 @@ Powers = Annotated[Floats, "frames bands channels"]
 class _Filters(State):
     hop: int
     reference: int
-    smooth: bool
-    taps: Annotated[Floats, "bands taps"]
-    seen: int  # samples
+    passes: BandPasses
+    smoothing_taps: Flat  # empty where a frame's power is the mean over its hop
+    smoothing_gain: float
+    smoothing_memory: Annotated[Floats, "groups bands values"]
+    carried: Annotated[Floats, "groups bands values"]  # `_ZEROS` past values, or the sum so far
     until_frame: int  # samples from the start of the tile to the end of a frame
-    memory: Flat  # for each group of channels and band: the sections', then `_ZEROS` past values
     first: Channels  # filtering the departure from it starts in its steady state
     last: Channels
     levels: Flat  # scratch, like the rest: each sample's reference
     sorting: Channels
-    column: Flat  # a tile of eight channels
-    work: Flat  # `_ZEROS` past values, and then a tile
+    smoothed: Flat  # `_ZEROS` past values, and then a tile
 
     def __init__(
-        self, n_channels: int, hop: int, reference: int, smooth: bool, taps: Floats
+        self,
+        rate: float,
+        n_channels: int,
+        bands: Sequence[design.Band],
+        smooth_hz: float | None,
+        hop: int,
+        reference: int,
     ) -> None:
         self.hop = hop
         self.reference = reference
-        self.smooth = smooth
-        self.taps = taps
-        self.memory = padded(width_for(n_channels) * len(taps) * (VECTORS + _ZEROS))
+        self.passes = BandPasses(bands, rate, n_channels, _TILE)
+        if smooth_hz is None:
+            self.smoothing_taps = np.empty(0)
+            self.smoothing_gain = 1 / hop
+        else:
+            lowpass = design.butterworth_lowpass(smooth_hz, rate)
+            self.smoothing_taps = stage_taps(lowpass)
+            self.smoothing_gain = lowpass[0, 0]
+        n_groups = width_for(n_channels) // LANES
+        self.smoothing_memory = padded(n_groups, len(bands), STAGE_MEMORY)
+        self.carried = padded(n_groups, len(bands), _ZEROS * LANES)
         self.first, self.last, self.sorting = padded(3, n_channels)
         self.levels = padded(_TILE)
-        self.column = padded(_TILE * LANES)
-        self.work = padded((_ZEROS + _TILE) * LANES)
+        self.smoothed = padded((_ZEROS + _TILE) * LANES)
 
 
 @piece
@@ -112,82 +133,84 @@ def _is_wild(block: Samples, row: int) -> bool:
 @inline
 def _fill_column(block: Samples, start: int, count: int, c: int, state: _Filters) -> None:
     n = block.shape[1]
+    if state.passes.seen == 0:
+        store(state.first, c, load_samples(block, start * n + c, n - c) - splat(state.levels[0]))
     x = splat(0.0)
     first = load(state.first, c)
-    starting = state.seen == 0
     for t in range(count):
         x = load_samples(block, (start + t) * n + c, n - c)
-        referenced = x - splat(state.levels[t])
-        if starting and t == 0:
-            first = referenced
-        store(state.column, t * LANES, referenced - first)
-    store(state.first, c, first)
+        store(state.passes.column, t * LANES, x - splat(state.levels[t]) - first)
     store(state.last, c, x)
 
 
 @inline
-def _finish_smoothed(count: int, band: int, at: int, c: int, state: _Filters, out: Powers) -> None:
-    taps, work = state.taps[band], state.work
-    past = at + VECTORS * LANES
-    for i in range(_ZEROS):
-        store(work, i * LANES, load(state.memory, past + i * LANES))
-    smooth_squares(work[_ZEROS * LANES :], count, taps, state.memory, at)
-    for i in range(_ZEROS):
-        store(state.memory, past + i * LANES, load(work, (count + i) * LANES))
-    _, n_bands, n = out.shape
-    to = band * n + c
+def _finish_smoothed(count: int, group: int, band: int, state: _Filters, out: Powers) -> None:
+    smoothed, past = state.smoothed, state.carried[group, band]
+    for at in range(0, _ZEROS * LANES, LANES):
+        store(smoothed, at, load(past, at))
+    memory = state.smoothing_memory[group, band]
+    tile = smoothed[_ZEROS * LANES :]
+    apply_poles(state.passes.passed, count, state.smoothing_taps, memory, tile, False)
+    for at in range(0, _ZEROS * LANES, LANES):
+        store(past, at, load(smoothed, count * LANES + at))
+    frame = 0
     t = state.until_frame - 1
     while t < count:
-        ends = load(work, t * LANES) + load(work, (t + 4) * LANES)
-        sides = load(work, (t + 1) * LANES) + load(work, (t + 3) * LANES)
-        power = fma(splat(6.0), load(work, (t + 2) * LANES), fma(splat(4.0), sides, ends))
-        store_some(out, to, n - c, power * splat(taps[GAIN]))
-        to += n_bands * n
+        ends = load(smoothed, t * LANES) + load(smoothed, (t + 4) * LANES)
+        sides = load(smoothed, (t + 1) * LANES) + load(smoothed, (t + 3) * LANES)
+        power = fma(splat(6.0), load(smoothed, (t + 2) * LANES), fma(splat(4.0), sides, ends))
+        _give(power, frame, group, band, state, out)
+        frame += 1
         t += state.hop
 
 
 @inline
-def _finish_summed(count: int, band: int, at: int, c: int, state: _Filters, out: Powers) -> None:
-    taps, passed = state.taps[band], state.work[_ZEROS * LANES :]
-    so_far = load(state.memory, at + VECTORS * LANES)
-    _, n_bands, n = out.shape
-    to = band * n + c
-    start, end = 0, state.until_frame
-    while start < count:
-        so_far = sum_squares(passed, start, min(end, count), so_far)
-        if end <= count:
-            store_some(out, to, n - c, so_far * splat(taps[GAIN]))
+def _finish_summed(count: int, group: int, band: int, state: _Filters, out: Powers) -> None:
+    so_far = load(state.carried[group, band], 0)
+    frame = 0
+    end = state.until_frame
+    for t in range(count):
+        so_far = so_far + load(state.passes.passed, t * LANES)
+        if t + 1 == end:
+            _give(so_far, frame, group, band, state, out)
             so_far = splat(0.0)
-        to += n_bands * n
-        start, end = end, end + state.hop
-    store(state.memory, at + VECTORS * LANES, so_far)
+            frame += 1
+            end += state.hop
+    store(state.carried[group, band], 0, so_far)
+
+
+@inline
+def _give(power: Any, frame: int, group: int, band: int, state: _Filters, out: Powers) -> None:
+    c = group * LANES
+    gain = splat(state.passes.gains[band] * state.smoothing_gain)
+    store_some(out[frame, band], c, out.shape[2] - c, power * gain)
 
 
 def _band_power(block: Samples, state: _Filters, out: Powers) -> int:
     """Returns the number of samples done, which stops short at a tile with a wild one."""
+    passes = state.passes
     done = 0
-    phase = state.seen % state.hop
+    phase = passes.seen % state.hop
     while done < len(block):
-        count = min(len(block) - done, _TILE - state.seen % _TILE)
+        count = min(len(block) - done, _TILE - passes.seen % _TILE)
         if not _find_references(block, done, count, state):
             break
-        state.until_frame = state.hop - state.seen % state.hop
+        state.until_frame = state.hop - passes.seen % state.hop
         rest = out[(phase + done) // state.hop :]
-        at = 0
-        for c in range(0, block.shape[1], LANES):
-            _fill_column(block, done, count, c, state)
-            for band in range(len(state.taps)):
-                passed = state.work[_ZEROS * LANES :]
-                band_pass(state.column, count, state.taps[band], state.memory, at, passed)
-                if state.smooth:
-                    _finish_smoothed(count, band, at, c, state, rest)
+        for group in range(len(state.carried)):
+            _fill_column(block, done, count, group * LANES, state)
+            begin_group(passes, group, count)
+            for band in range(len(passes.taps)):
+                pass_band(passes, group, band, count)
+                if len(state.smoothing_taps):
+                    _finish_smoothed(count, group, band, state, rest)
                 else:
-                    _finish_summed(count, band, at, c, state, rest)
-                at += (VECTORS + _ZEROS) * LANES
+                    _finish_summed(count, group, band, state, rest)
         done += count
-        state.seen += count
-        if state.seen % FLUSH_EVERY == 0:
-            flush_tiny(state.memory)
+        passes.seen += count
+        if passes.seen % FLUSH_EVERY == 0:
+            flush_tiny(flat(passes.poles_memory))
+            flush_tiny(flat(state.smoothing_memory))
     return done
 
 
@@ -227,8 +250,8 @@ class BandPower:
         self._hop = check_count("hop", hop)
         self._n_bands = len(bands)
         kind = reference_code(reference)
-        taps = np.array([band_taps(band, smooth_hz, rate, self._hop) for band in bands])
-        self._state = _Filters(self._n_channels, self._hop, kind, smooth_hz is not None, taps)
+        bands = tuple((low, high) for low, high in bands)  # `reset` reads them again
+        self._state = _Filters(rate, self._n_channels, bands, smooth_hz, self._hop, kind)
         self._band_power = entry(_band_power)
         self._phase = 0
         self._made_with = (rate, n_channels, bands, smooth_hz, hop, reference)
@@ -240,7 +263,7 @@ class BandPower:
         made_with, contents = saved
         BandPower.__init__(self, *made_with)
         refill([self._state], contents)
-        self._phase = self._state.seen % self._hop
+        self._phase = self._state.passes.seen % self._hop
 
     def process(self, block: Numbers) -> Floats:
         """The power at each frame that `block` completes, as `(frames, bands, channels)`.

@@ -7,7 +7,6 @@ import numpy as np
 
 from rtbci.dsp.analytic import Analytic
 from rtbci.dsp.background import Background
-from rtbci.dsp.bands import band_taps
 from rtbci.dsp.chain import Chain
 from rtbci.dsp.cleaner import Cleaner, notch_sections
 from rtbci.dsp.framer import Framer
@@ -53,8 +52,7 @@ class Frontend:
         notches = notch_sections(settings.mains_hz, settings.top_hz, rate)
         follow = smoothing_rate(POWER_SMOOTHING_S, settings.frame_rate)
         self._cleaner = Cleaner(waveform, signal, rate, limits, reference, notches, background)
-        taps = [band_taps(band, None, rate, settings.working_hop) for band in settings.bands]
-        self._levels = Levels(waveform, signal, np.array(taps), follow)
+        self._levels = Levels(waveform, signal, rate, settings.bands, follow)
         self._analytic = Analytic(waveform, signal, rate, settings.rhythms)
         steps: list[Callable[[], None]] = [
             *self._cleaner.steps,

@@ -1,9 +1,11 @@
 """Each band's log power in one frame, and the slow potential."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
-from rtbci.dsp.bands import GAIN, VECTORS, band_pass, sum_squares
+from rtbci.dsp import design
+from rtbci.dsp.bands import BandPasses, begin_group, pass_band
 from rtbci.dsp.blocks import FLUSH_EVERY, flush_tiny
 from rtbci.dsp.chain import step
 from rtbci.dsp.lanes import LANES, fma, load, padded, splat, store
@@ -18,56 +20,49 @@ class Levels(State):
 
     waveform: Waveform
     signal: Signal
-    taps: Annotated[Floats, "bands taps"]
+    passes: BandPasses
     follow: float
-    seen: int  # samples
-    memory: Annotated[Floats, "values"]
     power: Annotated[Floats, "bands channels"]
-    column: Annotated[Floats, "values"]  # scratch, like the next: a frame of eight channels
-    passed: Annotated[Floats, "values"]
 
     def __init__(
         self,
         waveform: Waveform,
         signal: Signal,
-        taps: Floats,
+        rate: float,
+        bands: Sequence[design.Band],
         follow: float,
     ) -> None:
         hop, width = waveform.clean.shape
         self.waveform = waveform
         self.signal = signal
-        self.taps = taps
+        self.passes = BandPasses(bands, rate, width, hop)
         self.follow = follow
-        self.memory = padded(width * len(taps) * VECTORS)
-        self.power = padded(len(taps), width)
-        self.column, self.passed = padded(2, hop * LANES)
+        self.power = padded(len(bands), width)
 
     @step
     def measure(self) -> None:
         """Fill the first rows of `signal.levels`."""
-        rows, levels = self.waveform.clean, flat(self.signal.levels)
+        rows, levels, passes = self.waveform.clean, flat(self.signal.levels), self.passes
         hop, width = rows.shape
-        n_bands = len(self.taps)
-        at = 0
-        for c in range(0, width, LANES):
+        n_bands = len(self.power)
+        for group in range(width // LANES):
+            c = group * LANES
             sums = splat(0.0)
             for t in range(hop):
                 x = load(rows, t * width + c)
-                store(self.column, t * LANES, x)
+                store(passes.column, t * LANES, x)
                 sums = sums + x
             store(levels, n_bands * width + c, sums * splat(1 / hop))
+            begin_group(passes, group, hop)
             for band in range(n_bands):
-                taps = self.taps[band]
-                band_pass(self.column, hop, taps, self.memory, at, self.passed)
-                squares = sum_squares(self.passed, 0, hop, splat(0.0))
-                at += VECTORS * LANES
+                squares = pass_band(passes, group, band, hop)
                 # The small constant keeps a silent channel from denormals and from log(0).
-                now = fma(squares, splat(taps[GAIN]), splat(1e-40))
+                now = fma(squares, splat(passes.gains[band] / hop), splat(1e-40))
                 before = load(self.power, band * width + c)
                 store(self.power, band * width + c, fma(splat(self.follow), now - before, before))
         power = flat(self.power)
         for i in range(len(power)):
             levels[i] = math.log(power[i])
-        self.seen += hop
-        if self.seen % FLUSH_EVERY < hop:
-            flush_tiny(self.memory)
+        passes.seen += hop
+        if passes.seen % FLUSH_EVERY < hop:
+            flush_tiny(flat(passes.poles_memory))

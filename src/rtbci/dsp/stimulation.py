@@ -26,6 +26,7 @@ _PERIODIC, _CHANCE = 0.55, 2.0  # the autocorrelation, and how many standard err
 _RISE = 5.0  # of the power, at the start of a burst
 _LEAST_SPREAD = 0.125  # the share of the electrodes. Fewer are for the guard to mask.
 _LEAK_S = 0.5  # with which the removed steps are summed back to a signal
+_NEGLIGIBLE = 1e-4  # of the energy that one electrode's usual step has
 
 
 class Stimulation(State):
@@ -125,20 +126,22 @@ class Stimulation(State):
         hop, width = rows.shape
         removing = self.credit > 0
         self.left = 1.0
-        if not removing and not energy(self.artefact) > 1e-60:
+        if not removing and not _is_noticeable(self):
+            clear(self.artefact)
             return
         before = energy(flat(values))
-        length = dot(self.moment, self.direction)
-        for t in range(hop):
-            size = self.course[len(self.course) - hop + t] / length if removing else 0.0
-            for c in range(0, width, LANES):
+        course = self.course[len(self.course) - hop :]
+        to_pattern = splat(1 / dot(self.moment, self.direction) if removing else 0.0)
+        for c in range(0, width, LANES):
+            pattern = load(self.moment, c) * to_pattern
+            unscaled = pattern / (load(self.steps.scale, c) + splat(1e-300))
+            artefact = load(self.artefact, c)
+            for t in range(hop):
                 at = t * width + c
-                change = splat(size) * load(self.moment, c)
-                store(values, at, load(values, at) - change)
-                unscaled = change / (load(self.steps.scale, c) + splat(1e-300))
-                artefact = fma(splat(self.leak), load(self.artefact, c), unscaled)
-                store(self.artefact, c, artefact)
+                store(values, at, load(values, at) - splat(course[t]) * pattern)
+                artefact = fma(splat(self.leak), artefact, splat(course[t]) * unscaled)
                 store(rows, at, load(rows, at) - artefact)
+            store(self.artefact, c, artefact)
         if removing:
             self.left = energy(flat(values)) / before
 
@@ -161,6 +164,16 @@ def _follow_direction(state: Stimulation) -> None:
         for c in range(0, len(direction), LANES):
             store(direction, c, load(direction, c) * inverse_length * load(steps.signal.good, c))
     copy(state.moment, trial)
+
+
+@piece
+def _is_noticeable(state: Stimulation) -> bool:
+    """Whether the artefact, which fades once removal has ended, is still worth subtracting."""
+    squares = splat(0.0)
+    for c in range(0, len(state.artefact), LANES):
+        scaled = load(state.artefact, c) * load(state.steps.scale, c)
+        squares = fma(scaled, scaled, squares)
+    return bool(total(squares) > _NEGLIGIBLE)
 
 
 @piece
