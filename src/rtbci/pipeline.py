@@ -1,5 +1,6 @@
 """Blocks in, frames out. No I/O, no threads and no clock."""
 
+import itertools
 from numbers import Real
 from typing import Any
 
@@ -16,7 +17,7 @@ from rtbci.errors import InputError
 from rtbci.model import Model
 from rtbci.model.readouts import beta_change_db
 from rtbci.text import listing
-from rtbci.types import Floats, Frame, Numbers
+from rtbci.types import Floats, Frame, Numbers, Times
 
 _STUCK = (
     "the same samples come again and again. Is the amplifier's buffer stuck, or is it sending its "
@@ -46,11 +47,13 @@ class Pipeline:
         self._settings = settings = model.description.settings
         self._channels = model.channels
         self._excluded = set(model.excluded)
-        self._fingers = model.fingers
-        self._velocity = model.velocity
-        self._movements = model.movements
         self._has_switch = model.has_switch
-        self._has_speed = model.has_speed
+        self._labels = model.movements
+        places = itertools.count(KINEMATICS)  # in a row of outputs
+        self._fingers = [(name, next(places)) for name in model.fingers]
+        self._velocity = [(name, next(places)) for name in model.velocity]
+        self._speed_at = next(places) if model.has_speed else None
+        self._movements = [(name, next(places)) for name in model.movements]
         self._bank = Bank(model.decoders, settings, len(self._fingers))
         self._frontend = Frontend(settings, model.limits, model.background, self._bank)
         (self._rows,) = self._frontend.tapes
@@ -70,7 +73,7 @@ class Pipeline:
         self._frontend.plugins = features
         self._bank.plugins = decoders
 
-    def process(self, block: Numbers, times: Floats | None = None) -> list[Frame]:
+    def process(self, block: Numbers, times: Times | None = None) -> list[Frame]:
         """The frames that `block` completes.
 
         Args:
@@ -105,16 +108,15 @@ class Pipeline:
         if self._has_switch:
             frame.moving = row[MOVING] > 0
             frame.p_move = row[P_MOVE]
-        values = iter(row[KINEMATICS:])  # each field takes as many as it has names
         if self._fingers:
-            frame.flexion = dict(zip(self._fingers, values, strict=False))
+            frame.flexion = {name: row[at] for name, at in self._fingers}
         if self._velocity:
-            frame.velocity = dict(zip(self._velocity, values, strict=False))
-        if self._has_speed:
-            frame.speed = next(values)
+            frame.velocity = {name: row[at] for name, at in self._velocity}
+        if self._speed_at:
+            frame.speed = row[self._speed_at]
         if self._movements:
-            frame.movement = self._movements[int(row[LABEL])]
-            frame.p_movement = dict(zip(self._movements, values, strict=False))
+            frame.movement = self._labels[int(row[LABEL])]
+            frame.p_movement = {name: row[at] for name, at in self._movements}
         return frame
 
     def set_sensitivity(self, false_per_minute: float) -> None:

@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Numbers = NDArray[Any]
+Times = Floats | list[float]
 
 REST: Final = "rest"
 MICROVOLTS: Final = "uV"

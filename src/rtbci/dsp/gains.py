@@ -38,6 +38,7 @@ class Gains(State):
     frames: float  # how many those are
     spread: float  # of the gains, as a full memory would show it; 0 if the frame taught nothing
     factor: Channels  # the correction in force
+    matching: bool  # whether that is anything but 1
     power: Channels  # scratch, like the next
     slope: Channels
 
@@ -76,6 +77,7 @@ class Gains(State):
         self.spread = _move(self, n_good) * math.sqrt(self.frames * (1 - self.keep))
 
         belief = min(max(2 * (self.spread / self.background.gain_noise[0] - 1), 0.0), 1.0)
+        self.matching = belief > 0
         for c in range(len(own_share)):
             undone = math.exp(-self.log_gain[c])
             steps.scale[c] = self.background.inverse_scale[c] * undone
@@ -85,6 +87,8 @@ class Gains(State):
     def match(self) -> None:
         """Apply the correction in force."""
         rows = self.stimulation.steps.waveform.clean
+        if not self.matching:
+            return
         for t in range(len(rows)):
             multiply(rows[t], self.factor)
 

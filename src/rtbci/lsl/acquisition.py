@@ -3,8 +3,9 @@
 import threading
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
+import msgspec
 import numpy as np
 
 from rtbci.errors import InputError
@@ -18,7 +19,7 @@ from rtbci.lsl.stamp_unit import StampUnit
 from rtbci.lsl.timeline import Losses, Piece, Timeline
 from rtbci.stream_description import DTYPES
 from rtbci.text import printable
-from rtbci.types import Floats, Numbers
+from rtbci.types import Numbers
 
 RING_S = 4.0
 _MAX_RING_BYTES = 512 << 20
@@ -29,11 +30,11 @@ _EMPTY_PULLS = 6  # so many too many are a stall; a clock would also count our o
 _FOLLOW_CLOCK_S = 0.5
 
 
-class Chunk(NamedTuple):
+class Chunk(msgspec.Struct, gc=False):
     """Samples in the ring, with no break inside. Call `ring.release(ticket)` when done."""
 
     data: Numbers
-    stamps: Floats  # the sender's
+    stamps: list[float]  # the sender's
     piece: Piece
     arrival: float
     ring: Ring
@@ -143,22 +144,21 @@ class _Link:
         most = self._most if self._behind else least
         room = self._ring.reserve()
         into = self._waste if room is None else room
-        data, stamps = self._stream.pull(_PATIENCE_S, most, least, into)
-        if not len(stamps):
+        stamps = self._stream.pull_into(into, _PATIENCE_S, most, least)
+        if not stamps:
             return None
         arrival = self._clock()
         if room is None and (room := self._ring.reserve()) is not None:  # freed while we waited
-            room[: len(data)] = data
-            data = room[: len(data)]
+            room[: len(stamps)] = into[: len(stamps)]
         if arrival > self._followed + _FOLLOW_CLOCK_S:
             self._followed = arrival
             self._stream.follow_clock()
         stamps = self._unit.seconds(stamps, arrival - self._stream.offset)
         self.timeline.stamped_on_arrival = self._unit.by_arrival
-        pieces = self._cut(data, stamps, arrival)
+        pieces = self._cut(into, stamps, arrival)
         if self._resuming:
-            self._count_outage(stamps.item(0) + pieces[0].shift_s)
-        self.newest = stamps.item(-1) + pieces[-1].shift_s
+            self._count_outage(stamps[0] + pieces[0].shift_s)
+        self.newest = stamps[-1] + pieces[-1].shift_s
         self._behind = pieces[-1].late_s > _PATIENCE_S
         if room is None:
             self.timeline.losses.lost_samples += len(stamps)
@@ -166,25 +166,27 @@ class _Link:
             self._overflowed = True
             return []
         if self._resuming or self._overflowed:
-            pieces[0] = pieces[0]._replace(gap=True)
+            pieces[0].gap = True
             self._resuming = self._overflowed = False
-        ring = self._ring
-        return [
-            Chunk(data[a:b], stamps[a:b], piece, arrival, ring, ring.commit(b - a))
-            for piece in pieces
-            for a, b in [piece[:2]]
-        ]
+        chunks = []
+        for piece in pieces:
+            rows = slice(piece.start, piece.stop)
+            ticket = self._ring.commit(piece.stop - piece.start)
+            chunks.append(Chunk(room[rows], stamps[rows], piece, arrival, self._ring, ticket))
+        return chunks
 
-    def _cut(self, data: Numbers, stamps: Floats, arrival: float) -> list[Piece]:
+    def _cut(self, rows: Numbers, stamps: list[float], arrival: float) -> list[Piece]:
         offset = self._stream.offset
-        missing = self._counter.missing(data) if self._counter else None
+        missing = self._counter.missing(rows[: len(stamps)]) if self._counter else None
         if not missing:
             return self.timeline.update(stamps, arrival, offset)
         pieces = []
         for start, stop in pairwise(sorted({0, *missing, len(stamps)})):
             self.timeline.skip(missing.get(start, 0))
             for piece in self.timeline.update(stamps[start:stop], arrival, offset):
-                pieces.append(piece._replace(start=start + piece.start, stop=start + piece.stop))
+                piece.start += start
+                piece.stop += start
+                pieces.append(piece)
         return pieces
 
     def _count_outage(self, first: float) -> None:

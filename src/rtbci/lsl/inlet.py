@@ -75,7 +75,7 @@ class LiveStream:
         pylsl = lsl()
         rate = self.info.rate or _IRREGULAR_HZ
         buffer_s = max(_BUFFER_S, math.ceil(_LEAST_BUFFER / rate))
-        inlet = pylsl.StreamInlet(self._found, buffer_s, recover=self._recovers, as_numpy=True)
+        inlet = pylsl.StreamInlet(self._found, buffer_s, recover=self._recovers)
         if self.description.channel_format == "int64":  # pylsl withholds it on Windows
             inlet.do_pull_chunk = pylsl.lib.lib.lsl_pull_chunk_l
         return inlet
@@ -90,34 +90,41 @@ class LiveStream:
         with suppress(self._timed_out, self._lost):
             self._set_offset(self._inlet.time_correction(0.0))
 
-    def pull(
-        self, timeout: float, most: int = 1024, least: int = 1, into: Numbers | None = None
-    ) -> tuple[Numbers, Floats]:
+    def pull(self, timeout: float, most: int = 1024, least: int = 1) -> tuple[Numbers, Floats]:
         """Samples and their raw stamps: all that wait, once there are `least` or time is up.
 
-        Strings come as bytes. `into` has room for `most` samples, and saves an allocation.
+        Strings come as bytes.
         """
         joining = self._joining
         if joining is None:
-            return self._pull(timeout, most, least, into)
+            return self._pull(timeout, most, least, None)
         if not joining.decided:
-            joining.add(*self._pull(timeout, most, least, into))
-        data, stamps = joining.take(most)
+            joining.add(*self._pull(timeout, most, least, None))
+        taken = joining.take(most)
         if joining.is_over:
             self._joining = None
-        if into is not None:
-            into[: len(data)] = data
-            data = into[: len(data)]
-        return data, stamps
+        return taken
 
-    def _pull(
-        self, timeout: float, most: int, least: int, into: Numbers | None
-    ) -> tuple[Numbers, Floats]:
+    def pull_into(self, room: Numbers, timeout: float, most: int, least: int) -> list[float]:
+        """`pull` into the first rows of `room`, and give the stamps.
+
+        They are a list since each call into NumPy, on cold caches, holds a frame up by 10 to 30 µs.
+        """
+        stamps: list[float]
+        if self._joining is None:
+            _, stamps = self._pull(timeout, most, least, room)
+        else:
+            data, held_stamps = self.pull(timeout, most, least)
+            room[: len(data)] = data
+            stamps = held_stamps.tolist()
+        return stamps
+
+    def _pull(self, timeout: float, most: int, least: int, into: Numbers | None) -> tuple[Any, Any]:
         if not (self._recovers or self.info.rate):
             most = 1  # a pull that meets the end of the stream drops all that it has gathered
         try:
             data, stamps = self._inlet.pull_chunk(
-                timeout, most, into, least if least < most else None
+                timeout, most, into, least if least < most else None, as_numpy=into is None
             )
         except self._lost:
             raise self._gone() from None

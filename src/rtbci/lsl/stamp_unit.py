@@ -2,10 +2,6 @@
 
 import math
 
-import numpy as np
-
-from rtbci.types import Floats
-
 _PER_SECOND = (1e3, 1e6, 1e9)
 _TOLERANCE = 0.2
 _NEAR_S = 60.0  # stamps this close to our clock are in seconds
@@ -25,22 +21,22 @@ class StampUnit:
         self._first: tuple[float, float] | None = None  # a stamp, and its arrival
         self._count = 0
 
-    def seconds(self, stamps: Floats, arrival: float) -> Floats:
+    def seconds(self, stamps: list[float], arrival: float) -> list[float]:
         """`arrival` is on the sender's LSL clock."""
         if not self._settled:
             self._judge(stamps, arrival)
         if self._per_second != 1:
-            stamps = stamps / self._per_second
-        are_times = abs(sum(stamps.tolist())) < _LARGEST_S * len(stamps)  # and none is NaN
+            stamps = [stamp / self._per_second for stamp in stamps]
+        are_times = abs(sum(stamps)) < _LARGEST_S * len(stamps)  # and none is NaN
         if are_times and not self.by_arrival:
             return stamps
-        return arrival - np.arange(len(stamps) - 1, -1, -1) * self._period
+        return [arrival - age * self._period for age in reversed(range(len(stamps)))]
 
-    def _judge(self, stamps: Floats, arrival: float) -> None:
-        first, began = self._first = self._first or (stamps.item(0), arrival)
+    def _judge(self, stamps: list[float], arrival: float) -> None:
+        first, began = self._first = self._first or (stamps[0], arrival)
         self._count += len(stamps)
         taken_s = (self._count - 1) * self._period
-        advance = stamps.item(-1) - first
+        advance = stamps[-1] - first
         if abs(first - began) < _NEAR_S or taken_s > _TRIAL_S:
             self._settled = True
         elif advance > _RACING * max(taken_s, arrival - began):

@@ -7,16 +7,16 @@ clock of their own. No stamp is smoothed, since smoothing is what hides gaps.
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from rtbci.formats.timing.small_losses import SMALL_LOSS_S, SmallLosses
 from rtbci.formats.timing.stamps import LEAST_PAUSE_S, Rhythm
 from rtbci.lsl.habit import Habit
-from rtbci.types import Floats
 
 _EXACT_S = 2e-6  # stamps this even were counted out, not read off a clock
 _DOUBT_S = 0.09  # a pause must be this long before frames are distrusted while it is judged
@@ -42,7 +42,7 @@ class Losses:
     forward_jumps: int = 0
 
 
-class Piece(NamedTuple):
+class Piece(msgspec.Struct, gc=False):
     """Rows `start` to `stop` of a chunk, with no break inside."""
 
     start: int
@@ -129,13 +129,13 @@ class Timeline:
             self._last += n * self._period
             self._broken |= self._count_certain_loss(n)
 
-    def update(self, stamps: Floats, arrival: float, offset: float = 0.0) -> list[Piece]:
+    def update(self, stamps: Sequence[float], arrival: float, offset: float = 0.0) -> list[Piece]:
         """Cut a chunk at its steps. `offset` takes the sender's LSL clock to the local one."""
         if self._offset is not None and abs(offset - self._offset) > _NEW_OFFSET_S:
             self._restart_clock()
         self._offset = offset
         n = len(stamps)
-        first, last = stamps.item(0), stamps.item(-1)
+        first, last = stamps[0], stamps[-1]
         step = 0.0 if self._last is None else first - self._last - self._period
         stretch = abs(last - first - (n - 1) * self._period)
         unevenness = abs(step) + stretch
@@ -146,7 +146,7 @@ class Timeline:
             self._note_unevenness()
         return [self._advance(stamps, 0, n, step, False, arrival, offset)]
 
-    def _update_uneven(self, stamps: Floats, arrival: float, offset: float) -> list[Piece]:
+    def _update_uneven(self, stamps: Sequence[float], arrival: float, offset: float) -> list[Piece]:
         before = stamps[0] - self._period if self._last is None else self._last
         steps = np.diff(stamps, prepend=before) - self._period
         sizes = np.abs(steps)
@@ -161,8 +161,8 @@ class Timeline:
             step = steps.item(start)
             gap = False
             if large[start]:
-                lag = arrival - offset - stamps.item(start)
-                gap = self._step(step, stamps.item(start), lag, exact)
+                lag = arrival - offset - stamps[start]
+                gap = self._step(step, stamps[start], lag, exact)
             pieces.append(self._advance(stamps, start, stop, step, gap, arrival, offset))
         return pieces
 
@@ -220,7 +220,7 @@ class Timeline:
 
     def _advance(
         self,
-        stamps: Floats,
+        stamps: Sequence[float],
         start: int,
         stop: int,
         step: float,
@@ -228,10 +228,10 @@ class Timeline:
         arrival: float,
         offset: float,
     ) -> Piece:
-        last = self._last = stamps.item(stop - 1)
+        last = self._last = stamps[stop - 1]
         before = self._count
         self._count += stop - start
-        self._habit.stamps.note(step, stamps.item(start), last, before, self._count)
+        self._habit.stamps.note(step, stamps[start], last, before, self._count)
         self._habit.arrived(arrival, before, self._count)
         gap |= self._broken
         self._broken = False

@@ -14,7 +14,7 @@ from rtbci.service import validity
 from rtbci.service.counts import Counts
 from rtbci.service.fanout import Fanout
 from rtbci.service.signal_feed import SignalFeed
-from rtbci.types import Block, Frame
+from rtbci.types import Block, Frame, Numbers, Times
 from rtbci.wire.control import Load, Pause, Resume, SetSensitivity
 from rtbci.wire.messages import EventMessage, SignalMessage
 
@@ -82,14 +82,14 @@ class Decoding:
                 self.sensitivity = level
         self._fanout.command(command, sample, time)
 
-    def process(self, block: Block) -> list[Frame]:
+    def process(self, data: Numbers, times: Times, gap: bool) -> list[Frame]:
         """The frames of a block, which go to `publish` and then, with the block, to `show`."""
-        if block.gap:
+        if gap:
             self.interrupt()
             self._pipeline.gap()
             self._validity.restarted(validity.GAPS)
-        frames = self._pipeline.process(block.data, block.times)
-        self._counts.decoded_samples += len(block.data)
+        frames = self._pipeline.process(data, times)
+        self._counts.decoded_samples += len(data)
         return frames
 
     def publish(self, frames: list[Frame], distrust: Callable[[Frame], str]) -> list[Frame]:

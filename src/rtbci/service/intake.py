@@ -1,14 +1,17 @@
 """What becomes of each chunk of live signal: first its frames go out, and then the taps get it."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
+
+import msgspec
+import numpy as np
 
 from rtbci.lsl.acquisition import Chunk
 from rtbci.service import validity
 from rtbci.service.adapter import Adapter
 from rtbci.service.counts import Counts
 from rtbci.service.fanout import Fanout
-from rtbci.types import Block, Frame
+from rtbci.types import Block, Frame, Numbers
 
 if TYPE_CHECKING:
     from rtbci.service.decoding import Decoding
@@ -17,12 +20,12 @@ STALE_S = 0.25  # frames of older signal are invalid
 CATCH_UP_S = 1.0  # signal that has waited this long is skipped, with all that waits behind it
 
 
-class Taken(NamedTuple):
+class Taken(msgspec.Struct, gc=False):
     """A chunk whose frames have been sent."""
 
     chunk: Chunk
-    raw: Block  # all channels, as they came
-    block: Block | None  # what the model was given; None if the chunk was not decoded
+    start: int  # the index of its first sample
+    data: Numbers | None  # what the model was given; None if the chunk was not decoded
     frames: list[Frame]
     distrust: str  # why its timing made the frames safe
     sent_at: float
@@ -49,20 +52,19 @@ class Intake:
 
     def take(self, chunk: Chunk) -> Taken:
         """Decode and publish, unless the chunk is too old. Only a gap makes this call a tap."""
-        piece = chunk.piece
         start = self._counts.taken_samples
-        self._counts.taken_samples += len(chunk.data)
-        times = chunk.stamps + piece.shift_s if piece.shift_s else chunk.stamps
-        raw = Block(chunk.data, start, times, piece.gap)
+        self._counts.taken_samples += len(chunk.stamps)
         if self._clock() - chunk.arrival > CATCH_UP_S:
             self._skip_until = self._delivered()
         if self._decoder is None or self.adapter is None or start < self._skip_until:
-            return Taken(chunk, raw, None, [], "", chunk.arrival)
-        block = Block(self.adapter(chunk.data), start, times, piece.gap)
-        frames = self._decoder.process(block)
+            return Taken(chunk, start, None, [], "", chunk.arrival)
+        data = self.adapter(chunk.data)
+        shift_s = chunk.piece.shift_s
+        times = [stamp + shift_s for stamp in chunk.stamps] if shift_s else chunk.stamps
+        frames = self._decoder.process(data, times, chunk.piece.gap)
         distrust = self._distrust(chunk, len(frames)) if frames else ""
         frames = self._decoder.publish(frames, lambda _: distrust)
-        return Taken(chunk, raw, block, frames, distrust, self._clock())
+        return Taken(chunk, start, data, frames, distrust, self._clock())
 
     def _distrust(self, chunk: Chunk, n_frames: int) -> str:
         """Why the chunk's timing makes its frames unsafe to act on; or nothing."""
@@ -72,19 +74,26 @@ class Intake:
             return validity.LATE if late_s > STALE_S / 2 else validity.SLOW
         return validity.DOUBTFUL if chunk.piece.doubtful else ""
 
-    def show(self, taken: Taken) -> None:
-        """Give the taps their share, and publish the events among the frames."""
-        raw = taken.raw
+    def show(self, taken: Taken) -> Block:
+        """Give the taps their share, and publish the events among the frames.
+
+        Returns the chunk as a block of all channels, as they came.
+        """
+        chunk = taken.chunk
+        stamps = np.array(chunk.stamps)
+        raw = Block(chunk.data, taken.start, stamps + chunk.piece.shift_s, chunk.piece.gap)
         for tap in self._fanout.taps:
-            tap.on_raw(raw, taken.chunk.stamps)
+            tap.on_raw(raw, stamps)
             if taken.distrust:
                 tap.on_distrust(raw.start, len(raw.data))
         if self._decoder is None:
-            return
-        if taken.block is not None and self.adapter:
-            self._decoder.show(taken.block, taken.frames, self.adapter.absent)
-            return
+            return raw
+        if taken.data is not None and self.adapter:
+            block = Block(taken.data, raw.start, raw.times, raw.gap)
+            self._decoder.show(block, taken.frames, self.adapter.absent)
+            return raw
         self._decoder.rest(self._clock())
         self._decoder.skip(len(raw.data))
         for tap in self._fanout.taps:
             tap.on_skip(raw.start, len(raw.data))
+        return raw

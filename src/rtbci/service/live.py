@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 _TEND_S = 0.03  # not the usual time of a frame, or the loop would wake just as one comes
 _SLOW_SHARE = 0.5  # of a frame's time. Decoding that takes longer would hold up the pulling,
 _LEFT_TO_LOOP_S = 1.0  # and is left to the loop for so long.
+_HEAD_START_S = 0.0002  # for ZeroMQ's own thread, which the loop would compete with for a core
 _MARKERS_AT_ONCE = 100
 _MARKER_DOUBT_S = 60.0  # a marker stamped further than this from its arrival has no usable stamp
 
@@ -223,30 +224,32 @@ class LiveLoop:
         stack.callback(thread.join, 0.4)
 
     def _arrive(self, arrival: Arrival) -> None:
-        """Runs on the acquisition thread, and never waits."""
-        if type(arrival) is Chunk and self._take_at_once(arrival):
-            self._inbox.put(None)
-        else:
+        """Runs on the acquisition thread, and never waits for another."""
+        taken = self._take_at_once(arrival) if type(arrival) is Chunk else None
+        if taken is None:
             self._queued += 1
             self._inbox.put(arrival)
+            return
+        if taken.frames:
+            time.sleep(_HEAD_START_S)
+        self._inbox.put(None)
 
-    def _take_at_once(self, chunk: Chunk) -> bool:
+    def _take_at_once(self, chunk: Chunk) -> Taken | None:
         """Send a chunk's frames from this thread, if it is next and nothing can block."""
         if chunk.piece.gap or chunk.arrival < self._at_once_after:
-            return False
+            return None
         if not self._turn.acquire(blocking=False):
-            return False
+            return None
         try:
             decoder = self._decoder
             is_next = self._served == self._queued and not self._taken and not self._errands.waiting
-            if not (
-                is_next and self._health.state == "running" and decoder and decoder.is_compiled
-            ):
-                return False
+            is_running = self._health.state == "running"
+            if not (is_next and is_running and decoder and decoder.is_compiled):
+                return None
             self._taken = taken = self._intake.take(chunk)
             if taken.sent_at - chunk.arrival > _SLOW_SHARE * decoder.frame_s:
                 self._at_once_after = taken.sent_at + _LEFT_TO_LOOP_S
-            return True
+            return taken
         finally:
             self._turn.release()
 
@@ -298,9 +301,9 @@ class LiveLoop:
         self._shift = chunk.piece.shift_s
         if taken.frames:
             self._health.published(taken.frames[-1], taken.sent_at)
-        self._intake.show(taken)
-        if taken.block is not None and (successor := self._successor):
-            successor.offer(taken.raw, self._stream)
+        raw = self._intake.show(taken)
+        if taken.data is not None and (successor := self._successor):
+            successor.offer(raw, self._stream)
         chunk.ring.release(chunk.ticket)
 
     def _obey(self, command: Pause | Resume | SetSensitivity) -> None:

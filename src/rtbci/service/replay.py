@@ -133,7 +133,8 @@ class Replay:
             return
         times = np.arange(raw.start, raw.start + len(raw.data)) / self._recording.rate
         block = Block(self._binding.apply(raw.data), raw.start, times, raw.gap)
-        frames = self._decoder.publish(self._decoder.process(block), self._distrust)
+        frames = self._decoder.process(block.data, times, block.gap)
+        frames = self._decoder.publish(frames, self._distrust)
         self._decoder.show(block, frames, self._binding.absent)
 
     def _distrust(self, frame: Frame) -> str:

@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Iterator
 
+import numpy as np
+
 from rtbci.formats.xdf.spool import XdfSpool
 from rtbci.formats.xdf.tracks import ReceivedTrack
 from rtbci.lsl.connector import Connector, Flow, Silence
@@ -63,7 +65,7 @@ class SideStream:
                 heard = self._clock()
                 self.problem = None
                 if unit:
-                    stamps = unit.seconds(stamps, heard - stream.offset)
+                    stamps = np.array(unit.seconds(stamps.tolist(), heard - stream.offset))
                 times = _local_times(stamps, heard, stream.offset, timeline)
                 self._keep(stream, data, stamps, times)
                 yield Flow.FLOWING
@@ -88,6 +90,6 @@ def _local_times(
 ) -> Floats:
     """Stamps on the local clock. A timeline copes with a sender that keeps its own time."""
     times = stamps + offset
-    for piece in timeline.update(stamps, arrival, offset) if timeline else ():
+    for piece in timeline.update(stamps.tolist(), arrival, offset) if timeline else ():
         times[piece.start : piece.stop] = stamps[piece.start : piece.stop] + piece.shift_s
     return times
