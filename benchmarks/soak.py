@@ -366,7 +366,7 @@ def soak(model: Path, minutes: float, rate: float, n_channels: int) -> dict[str,
         "unaccounted": amplifier.taken - accounted,
         "missed_messages": heard.missed,
         "unexplained_heartbeats": heard.unexplained,
-        "first_memory_mb": round(memory[0] / 1e6, 1),
+        "memory_mb": " ".join(f"{size / 1e6:.0f}" for size in memory),
         "memory_spread_percent": round(100 * (max(memory) / min(memory) - 1), 2),
     }
 

@@ -22,7 +22,7 @@ def fast_forward(monkeypatch):
     """Also seeds the person's noise and the order of the cues."""
     now = lsl().local_clock()
     wanted, arrived = threading.Event(), threading.Event()
-    answer, pull, new_rng = Screen.answer, LiveStream.pull, np.random.default_rng
+    answer, pull, new_rng = Screen.answer, LiveStream.pull_into, np.random.default_rng
     seeds = count()
 
     def blocks(simulator, _):
@@ -36,10 +36,10 @@ def fast_forward(monkeypatch):
             yield Block(data, start)
 
     def pull_and_tell(stream, *arguments, **options):
-        data, stamps = pull(stream, *arguments, **options)
-        if len(stamps) and stamps[-1] > now - BLOCK_S / 2:
+        stamps = pull(stream, *arguments, **options)
+        if stamps and stamps[-1] > now - BLOCK_S / 2:
             arrived.set()
-        return data, stamps
+        return stamps
 
     def answer_a_block_later(screen, _):
         arrived.clear()
@@ -52,7 +52,7 @@ def fast_forward(monkeypatch):
 
     monkeypatch.setattr(lsl(), "local_clock", lambda: now)
     monkeypatch.setattr(Simulator, "blocks", blocks)
-    monkeypatch.setattr(LiveStream, "pull", pull_and_tell)
+    monkeypatch.setattr(LiveStream, "pull_into", pull_and_tell)
     monkeypatch.setattr(Screen, "answer", answer_a_block_later)
     monkeypatch.setattr(np.random, "default_rng", seeded)
     monkeypatch.setattr("rtbci.workflows.simulated.secrets.randbits", lambda _: next(seeds))

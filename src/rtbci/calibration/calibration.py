@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 from scipy import ndimage
-from threadpoolctl import threadpool_limits
 
 from rtbci.calibration.data.collect import collect_signals
 from rtbci.calibration.data.direction import doubt_direction
@@ -42,8 +41,9 @@ from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.recipe import Recipe
 from rtbci.calibration.scoring.figures import score
 from rtbci.calibration.scoring.scored import Fitted
-from rtbci.calibration.scoring.validation import cross_validate, split
+from rtbci.calibration.scoring.validation import cross_validate, split, truths_to_fit
 from rtbci.calibration.sufficiency import check_enough
+from rtbci.calibration.threads import cores_from_blas, fits_at_once, side_by_side
 from rtbci.decoders.bank import Decoders
 from rtbci.dsp.settings import Settings
 from rtbci.dsp.signals import Signals
@@ -92,8 +92,7 @@ def calibrate(
     recordings = without_repeats(recordings)
     task = resolve_task(recordings, recipe)
     idle = without_repeats(as_recordings(idle), after=recordings)
-    # Small matrices gain nothing from threads, and lose much when the cores are busy.
-    with threadpool_limits(1):
+    with cores_from_blas() as cores:
         description, sources, quality, peak = _survey(recordings, idle, recipe, task, progress)
         settings, n_samples = description.settings, sum(s.recording.n_samples for s in sources)
         truths = [idle_truth(r, task, settings.hop) for r in idle]
@@ -123,17 +122,20 @@ def calibrate(
             settings, signals = _with_beta_alone(settings, signals)
 
         signature = fit_signature(signals, settings)
-        n_fits = len(split(truth, settings.frame_rate)) + 1
-        stage = Stage(progress, "Fitting and cross-validating", n_fits)
 
         def fit(known: Truth) -> Decoders:
             known = without_other_movements(signals, known, task, settings.frame_rate)
             decoders = fit_decoders(signals, known, task, settings, recipe, choice)
-            stage.advance(1)
             return replace(decoders, signature=signature)
 
-        outputs = cross_validate(fit, signals, truth, settings, len(task.fingers))
-        scores = score(outputs, truth, task, settings.frame_rate, has_switch)
+        folds = split(truth, settings.frame_rate)
+        stage = Stage(progress, "Fitting and cross-validating", len(folds) + 1)
+        at_once = 1 if recipe.decoders else fits_at_once(signals, cores)  # plug-ins: one thread
+        with side_by_side(fit, truths_to_fit(truth, folds), at_once) as fitting:
+            fitted = stage.counting(fitting)
+            outputs = cross_validate(folds, fitted, signals, settings, len(task.fingers))
+            scores = score(outputs, truth, task, settings.frame_rate, has_switch)
+            decoders = next(fitted)
         ranges = [np.nanpercentile(values, [1, 99]).tolist() for values in truth.targets.T]
         description = msgspec.structs.replace(
             description,
@@ -145,7 +147,7 @@ def calibrate(
             false_per_minute=recipe.false_per_minute,
             excerpts=excerpts_of([*idle, *recordings], description),
         )
-        model = Model(description, limits, fit(truth), background)
+        model = Model(description, limits, decoders, background)
     names = names_of(sources)
     return Calibration(model, scores, names, outputs, truth, recipe, quality, peak, signals)
 

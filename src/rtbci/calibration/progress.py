@@ -1,6 +1,9 @@
 """Telling the caller how far the work has come."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
 
 Progress = Callable[[str, float], None]  # the stage under way, and the share of it that is done
 
@@ -17,3 +20,9 @@ class Stage:
         self._done += amount
         if self._progress:
             self._progress(self._name, min(1.0, self._done / self._total))
+
+    def counting(self, items: Iterable[T]) -> Iterator[T]:
+        """`items`, each of which is one more done."""
+        for item in items:
+            self.advance(1)
+            yield item

@@ -1,6 +1,8 @@
 """The `rtbci` command: finds the subcommand, and turns failures into messages and exit codes."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import stat
@@ -8,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -20,6 +23,8 @@ from rtbci.cli.repeats import RepeatableCommand
 from rtbci.errors import DataWarning, InputError, RunError
 from rtbci.privacy import anonymous_reports
 from rtbci.text import printable
+
+_NEW_OBJECTS = 20_000  # between two garbage collections
 
 # Each is a module of `commands` that holds a function, or a Typer group, of the same name.
 COMMANDS = (
@@ -107,9 +112,17 @@ def _run(arguments: Sequence[str]) -> None:
         raise
 
 
+@cache
+def _collect_seldom() -> None:
+    """Or Python goes through all of numba and SciPy again and again as they load, and at exit."""
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command. Exit 0 on success, 2 for a fault in the input, 1 for a failure."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    _collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not exist in a pipe's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), compiling_shown():

@@ -1,6 +1,7 @@
 """How code is compiled: serially, without the GIL, and cached on disk where that is possible."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -14,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Without numba's runtime nothing can allocate, and no references are counted.
 _LEAN = {"error_model": "numpy", "_nrt": False}
 _INNER = {**_LEAN, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_setting_cache = threading.RLock()
 _progress = logging.getLogger("rtbci.compiling")
 
 
@@ -61,9 +63,10 @@ _alive: list[object] = []  # owners of the code whose addresses were given out
 def _cache_for(function: Callable[..., Any]) -> Iterator[bool]:
     """numba reads the folder from a setting, which other libraries' kernels must not see."""
     folder = cache_folder(function.__module__)
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = usual if folder is None else str(folder)
-    try:
-        yield folder is not None
-    finally:
-        numba.config.CACHE_DIR = usual
+    with _setting_cache:
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = usual if folder is None else str(folder)
+        try:
+            yield folder is not None
+        finally:
+            numba.config.CACHE_DIR = usual

@@ -90,10 +90,10 @@ class _File:
         first, last = start // per_record, -(-stop // per_record)
         at = self.header_bytes + first * self.record_bytes
         content = read_bytes(self.path, at, (last - first) * self.record_bytes)
-        records = np.frombuffer(content, self.dtype)
-        records = records.reshape(last - first, -1, *records.shape[1:])
         record, within = np.divmod(np.arange(start, stop) - first * per_record, per_record)
-        return records[record[:, None], within[:, None] + [s.offset for s in signals]]
+        rows = record * (self.record_bytes // self.width) + within
+        places = rows[:, None] + [signal.offset for signal in signals]
+        return np.frombuffer(content, self.dtype).take(places, axis=0)
 
     def per_record(self, signal: _Signal) -> Iterator[bytes]:
         """The bytes of one signal, a record at a time."""

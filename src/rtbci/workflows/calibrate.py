@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtbci.calibration import Adaptation, Calibration, Recipe, adapt, calibrate
-from rtbci.calibration.progress import Progress
 from rtbci.formats import Recording
 from rtbci.model import Model
 from rtbci.workflows.operator import Operator
@@ -24,9 +23,9 @@ def calibrate_and_save(
     """
     with operator.progress() as progress:
         result = calibrate(recordings, recipe, progress, idle=idle)
-        _save(result, out, report, progress)
+    result.model.save(out, overwrite=True)
     operator.calibrated(result)
-    operator.say(f"Wrote {out}" + (f" and {report}" if report else ""))
+    _finish(result, out, report, operator)
     return result
 
 
@@ -42,16 +41,18 @@ def adapt_and_save(
     """The same, from an earlier model."""
     with operator.progress() as progress:
         result = adapt(model, recordings, progress, idle=idle, exclude=exclude)
-        _save(result, out, report, progress)
+    result.model.save(out, overwrite=True)
     operator.adapted(result)
-    operator.say(f"Wrote {out}" + (f" and {report}" if report else ""))
+    _finish(result, out, report, operator)
     return result
 
 
-def _save(
-    result: Calibration | Adaptation, out: Path, report: Path | None, progress: Progress
+def _finish(
+    result: Calibration | Adaptation, out: Path, report: Path | None, operator: Operator
 ) -> None:
-    result.model.save(out, overwrite=True)
+    """The report takes seconds to draw, so the model and its figures do not wait for it."""
     if report:
-        progress("Drawing the report", 0)
-        result.write_report(report, overwrite=True)
+        with operator.progress() as progress:
+            progress("Drawing the report", 0)
+            result.write_report(report, overwrite=True)
+    operator.say(f"Wrote {out}" + (f" and {report}" if report else ""))

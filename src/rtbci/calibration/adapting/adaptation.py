@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rtbci.calibration.adapting.choice import choose_decoders, kept_notice
 from rtbci.calibration.adapting.decoders import resting_frames
@@ -25,6 +24,7 @@ from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.scoring.comparison import old_is_better
 from rtbci.calibration.scoring.figures import score
 from rtbci.calibration.sufficiency import MIN_SECONDS
+from rtbci.calibration.threads import cores_from_blas
 from rtbci.channels import channel_key, select_channels
 from rtbci.dsp.guard import Limits
 from rtbci.errors import InputError, warn
@@ -105,7 +105,7 @@ def adapt(
     truths = [idle_truth(recording, task, model.hop) for recording in idle]
     truth = Truth.joined(truths + [todays_truth(r, model, task) for r in recordings])
 
-    with threadpool_limits(1):
+    with cores_from_blas() as cores:
         old = _without(model, _missing(model, everything))
         sources = [Source(recording, old.bind(recording.info)) for recording in everything]
         new = _without(old, _unfit(old, sources, exclude))
@@ -131,7 +131,7 @@ def adapt(
                 "person's, and wired as before: the new model will accept it as it is."
             )
         start = replace(old, decoders=replace(old.decoders, signature=signature))
-        choice = choose_decoders(start, signals, truth, task, progress)
+        choice = choose_decoders(start, signals, truth, task, progress, cores)
         before = score(old_outputs, truth, task, settings.frame_rate, model.has_switch)
         excerpts = excerpts_of(everything, new.description)
         description = msgspec.structs.replace(new.description, excerpts=excerpts)

@@ -1,15 +1,17 @@
 """Choosing, decoder by decoder, between the old weights and the adapted ones."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from scipy import ndimage
 
-from rtbci.calibration.adapting.decoders import Candidates, adapt_decoders
+from rtbci.calibration.adapting.decoders import adapt_decoders
 from rtbci.calibration.data.truth import Truth
 from rtbci.calibration.progress import Progress, Stage
 from rtbci.calibration.scoring.figures import Scores, score
-from rtbci.calibration.scoring.validation import FOLDS, cross_validate, split
+from rtbci.calibration.scoring.validation import FOLDS, cross_validate, split, truths_to_fit
+from rtbci.calibration.threads import fits_at_once, side_by_side
 from rtbci.decoders.bank import Decoders
 from rtbci.decoders.features import Outputs
 from rtbci.dsp.signals import Signals
@@ -34,14 +36,14 @@ class Choice(NamedTuple):
 
 
 def choose_decoders(
-    model: Model, signals: Signals, truth: Truth, task: Task, progress: Progress | None
+    model: Model, signals: Signals, truth: Truth, task: Task, progress: Progress | None, cores: int
 ) -> Choice:
     """Adapt every decoder, and go back to the old weights of any that does worse for it.
 
     The switch gates the other decoders, so it is chosen first, and they are compared behind it.
     """
-    trial = _Trial(model, signals, truth, task, progress)
-    candidates = trial.candidates(truth)
+    trial = _Trial(model, signals, truth, task, progress, cores)
+    candidates = trial.candidates
     changed = candidates.changed
     kept = []
     if "switch" in changed and _old_switch_wins(trial.scores(changed), trial.scores([])):
@@ -92,33 +94,36 @@ class _Trial:
     """Adapts once without each stretch, however many selections are then tried out on it."""
 
     def __init__(
-        self, model: Model, signals: Signals, truth: Truth, task: Task, progress: Progress | None
+        self,
+        model: Model,
+        signals: Signals,
+        truth: Truth,
+        task: Task,
+        progress: Progress | None,
+        cores: int,
     ) -> None:
         self._model = model
         self._signals = signals
         self._truth = truth
         self._task = task
         self._settings = model.description.settings
-        self._stage = Stage(progress, "Adapting", len(split(truth, self._settings.frame_rate)) + 1)
-        self._fitted: dict[bytes, Candidates] = {}
+        self._folds = split(truth, self._settings.frame_rate)
+        stage = Stage(progress, "Adapting", len(self._folds) + 1)
+        adapt = partial(adapt_decoders, model, signals, task=task)
+        knowns = truths_to_fit(truth, self._folds)
+        with side_by_side(adapt, knowns, fits_at_once(signals, cores)) as adapted:
+            *self._by_fold, self.candidates = stage.counting(adapted)
         self._tried: dict[frozenset[str], tuple[Outputs, Scores]] = {}
 
-    def candidates(self, known: Truth) -> Candidates:
-        key = known.label.tobytes() + known.targets.tobytes()
-        if key not in self._fitted:
-            self._fitted[key] = adapt_decoders(self._model, self._signals, known, self._task)
-            self._stage.advance(1)
-        return self._fitted[key]
-
     def held_out(self, keeping: Collection[str]) -> tuple[Outputs, Scores]:
-        def fit(known: Truth) -> Decoders:
-            return self.candidates(known).keeping(keeping)
-
         key = frozenset(keeping)
         if key not in self._tried:
-            truth, task, settings = self._truth, self._task, self._settings
-            outputs = cross_validate(fit, self._signals, truth, settings, len(task.fingers))
-            scores = score(outputs, truth, task, settings.frame_rate, self._model.has_switch)
+            task, settings = self._task, self._settings
+            fitted = (candidates.keeping(keeping) for candidates in self._by_fold)
+            outputs = cross_validate(
+                self._folds, fitted, self._signals, settings, len(task.fingers)
+            )
+            scores = score(outputs, self._truth, task, settings.frame_rate, self._model.has_switch)
             self._tried[key] = outputs, scores
         return self._tried[key]
 

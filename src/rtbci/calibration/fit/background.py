@@ -114,8 +114,9 @@ def _factors(covariance: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _own_share(scaled: Floats, patterns: Floats, variances: Floats) -> Floats:
-    own = scaled - (scaled @ patterns.T * (1 - 1 / variances)) @ patterns
-    power = np.einsum("fsc,fsc->fc", scaled, own)
+    rows = scaled.reshape(-1, scaled.shape[2])
+    own = rows - (rows @ patterns.T * (1 - 1 / variances)) @ patterns
+    power = np.einsum("fsc,fsc->fc", scaled, own.reshape(scaled.shape))
     return np.mean(power / (power.mean(axis=1, keepdims=True) + 1e-30), axis=0)
 
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtbci.types import Floats, Numbers
+from rtbci.dsp.jit import kernel, piece
+from rtbci.types import Floats, Ints, Numbers
 
 # Adam's step size, and how many batches it is used for: large steps, then small ones, so that it
 # comes to rest. It is the same work for a short recording and a long one.
 _SCHEDULE = ((0.005, 1050), (0.001, 350))
 _BATCH = 128
 _PENALTY = 0.3  # on the squared weights, for each batch
-_FLUSH_EVERY, _TINY = 32, 1e-12  # an unused unit's weights would decay into slow denormals
+_TINY = np.float32(1e-12)  # an unused unit's weights would decay into slow denormals
 _MOST_TIED = 16  # outputs; the tied units' weights grow with the square of their number
 
 
@@ -23,6 +24,25 @@ class Layer(NamedTuple):
     hidden_bias: Floats
     final: Floats
     final_bias: Floats
+
+
+class _Batch(NamedTuple):
+    """Scratch, with a row for each frame of a batch."""
+
+    inputs: Numbers
+    units: Numbers
+    errors: Numbers
+    blame: Numbers  # each unit's part in the errors
+
+
+class _Adam(NamedTuple):
+    """Each has a value for every weight."""
+
+    values: Numbers
+    gradient: Numbers
+    penalty: Numbers
+    mean: Numbers  # of the recent gradients
+    square: Numbers
 
 
 def fit_layer(x: Numbers, y: Floats, n_units: int, seed: int) -> Layer:
@@ -66,8 +86,8 @@ def _fit(x: Numbers, y: Floats, n_units: int, seed: int) -> Layer:
 
     It is what scikit-learn's `MLPRegressor` fits, with far less overhead for each small batch.
     """
-    inputs = x.astype(np.float32)
-    goal = y.astype(np.float32)
+    inputs = np.ascontiguousarray(x, np.float32)
+    goal = np.ascontiguousarray(y, np.float32)
     sizes = (x.shape[1], n_units, y.shape[1])
     values = _first_values(sizes, seed)
     gradient = np.empty_like(values)
@@ -75,21 +95,13 @@ def _fit(x: Numbers, y: Floats, n_units: int, seed: int) -> Layer:
     layer, slopes, penalties = (_as_layer(flat, sizes) for flat in (values, gradient, penalty))
     penalties.hidden[:] = _PENALTY / _BATCH
     penalties.final[:] = _PENALTY / _BATCH
+    batch = _Batch(*(np.empty((_BATCH, n), np.float32) for n in (*sizes, n_units)))
     rng = np.random.default_rng(seed)
     for step_size, n_batches in _SCHEDULE:
-        mean = np.zeros_like(values)
-        square = np.zeros_like(values)
-        for count, rows in enumerate(rng.integers(len(x), size=(n_batches, _BATCH)), 1):
-            _find_slopes(layer, inputs.take(rows, axis=0), goal.take(rows, axis=0), slopes)
-            gradient += penalty * values
-            mean += 0.1 * (gradient - mean)
-            square += 0.001 * (gradient * gradient - square)
-            unbiased = step_size * math.sqrt(1 - 0.999**count) / (1 - 0.9**count)
-            values -= unbiased * mean / (np.sqrt(square) + 1e-8)
-            if count % _FLUSH_EVERY == 0:
-                values *= np.abs(values) > _TINY
-                mean *= np.abs(mean) > _TINY**2
-    return Layer(*(part.astype(np.float64) for part in layer))
+        adam = _Adam(values, gradient, penalty, np.zeros_like(values), np.zeros_like(values))
+        rows = rng.integers(len(x), size=(n_batches, _BATCH))
+        _descend(inputs, goal, rows, step_size, layer, slopes, batch, adam)
+    return Layer(*(part.T.astype(np.float64) for part in layer))
 
 
 def _first_values(sizes: tuple[int, int, int], seed: int) -> Numbers:
@@ -103,26 +115,77 @@ def _first_values(sizes: tuple[int, int, int], seed: int) -> Numbers:
 
 
 def _as_layer(flat: Numbers, sizes: tuple[int, int, int]) -> Layer:
-    """Views of one vector, so that a step of Adam is one operation on all the weights."""
+    """Views of one vector, so that Adam treats all weights alike. The matrices are transposed."""
     n_inputs, n_units, n_outputs = sizes
     ends = np.cumsum([n_inputs * n_units, n_units, n_units * n_outputs])
     hidden, hidden_bias, final, final_bias = np.split(flat, ends)
-    return Layer(
-        hidden.reshape(n_inputs, -1).T, hidden_bias, final.reshape(n_units, -1).T, final_bias
-    )
+    return Layer(hidden.reshape(n_inputs, -1), hidden_bias, final.reshape(n_units, -1), final_bias)
 
 
-def _find_slopes(layer: Layer, x: Numbers, y: Numbers, out: Layer) -> None:
-    """The gradient of half the mean squared error of one batch."""
-    units = x @ layer.hidden.T
-    units += layer.hidden_bias
-    active = (units > 0).astype(np.float32)
-    units *= active
-    error = (units @ layer.final.T + layer.final_bias - y) / len(x)
-    blame = np.dot(error, layer.final)
-    blame *= active
-    ones = np.ones(len(x), np.float32)
-    np.dot(x.T, blame, out=out.hidden.T)
-    np.dot(ones, blame, out=out.hidden_bias)
-    np.dot(units.T, error, out=out.final.T)
-    np.dot(ones, error, out=out.final_bias)
+@kernel
+def _descend(
+    x: Numbers,
+    y: Numbers,
+    rows: Ints,
+    step_size: float,
+    layer: Layer,
+    slopes: Layer,
+    batch: _Batch,
+    adam: _Adam,
+) -> None:
+    """One step for each row of `rows`. It is compiled so that it runs without the GIL."""
+    for step in range(len(rows)):
+        _find_errors(layer, x, y, rows[step], batch)
+        _find_slopes(layer, batch, slopes)
+        count = step + 1.0
+        _move(adam, np.float32(step_size * math.sqrt(1 - 0.999**count) / (1 - 0.9**count)))
+
+
+@kernel
+def _find_errors(layer: Layer, x: Numbers, y: Numbers, rows: Ints, batch: _Batch) -> None:
+    for i in range(_BATCH):
+        for j in range(x.shape[1]):
+            batch.inputs[i, j] = x[rows[i], j]
+    np.dot(batch.inputs, layer.hidden, batch.units)
+    for i in range(_BATCH):
+        for j in range(len(layer.hidden_bias)):
+            batch.units[i, j] = max(batch.units[i, j] + layer.hidden_bias[j], np.float32(0))
+    np.dot(batch.units, layer.final, batch.errors)
+    for i in range(_BATCH):
+        for j in range(y.shape[1]):
+            batch.errors[i, j] = (batch.errors[i, j] + layer.final_bias[j] - y[rows[i], j]) / _BATCH
+
+
+@kernel
+def _find_slopes(layer: Layer, batch: _Batch, slopes: Layer) -> None:
+    """The gradient of half the mean squared error."""
+    np.dot(batch.errors, layer.final.T, batch.blame)
+    for i in range(_BATCH):
+        for j in range(len(layer.hidden_bias)):
+            batch.blame[i, j] = batch.blame[i, j] if batch.units[i, j] > 0 else np.float32(0)
+    np.dot(batch.inputs.T, batch.blame, slopes.hidden)
+    np.dot(batch.units.T, batch.errors, slopes.final)
+    _sum_rows(batch.blame, slopes.hidden_bias)
+    _sum_rows(batch.errors, slopes.final_bias)
+
+
+@piece
+def _sum_rows(rows: Numbers, out: Numbers) -> None:
+    for j in range(len(out)):
+        out[j] = rows[0, j]
+    for i in range(1, len(rows)):
+        for j in range(len(out)):
+            out[j] += rows[i, j]
+
+
+@piece
+def _move(adam: _Adam, step_size: np.float32) -> None:
+    zero = np.float32(0)
+    for i in range(len(adam.values)):
+        slope = adam.gradient[i] + adam.penalty[i] * adam.values[i]
+        mean = adam.mean[i] + np.float32(0.1) * (slope - adam.mean[i])
+        square = adam.square[i] + np.float32(0.001) * (slope * slope - adam.square[i])
+        value = adam.values[i] - step_size * mean / (np.sqrt(square) + np.float32(1e-8))
+        adam.values[i] = value if abs(value) > _TINY else zero
+        adam.mean[i] = mean if abs(mean) > _TINY * _TINY else zero
+        adam.square[i] = square

@@ -1,8 +1,8 @@
 """Cross-validation in time order: every frame is decoded by a model that never saw its stretch."""
 
 import math
-from collections.abc import Callable
-from typing import Final
+from collections.abc import Iterator, Sequence
+from typing import Final, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -20,8 +20,15 @@ MARGIN_S: Final = 1.5  # left out on each side of a held-out stretch: longer tha
 _NEAR_S = 5.0
 
 
-def split(truth: Truth, frame_rate: float) -> list[tuple[Bools, Bools]]:
-    """The frames of each held-out stretch, and those to fit on for it.
+class Fold(NamedTuple):
+    """A stretch of frames, and those to fit on for it."""
+
+    held_out: Bools
+    others: Bools
+
+
+def split(truth: Truth, frame_rate: float) -> list[Fold]:
+    """A fold for each stretch.
 
     The stretches hold about equal amounts of movement, so that a long rest leaves none of them
     empty. They meet in a rest where there is one near, so a few movements give fewer stretches.
@@ -42,21 +49,26 @@ def split(truth: Truth, frame_rate: float) -> list[tuple[Bools, Bools]]:
         fold[idle] = np.arange(length) * n_folds // length
     reach = 2 * math.ceil(MARGIN_S * frame_rate) + 1
     held_out = [fold == index for index in np.unique(fold)]
-    return [(frames, ~ndimage.maximum_filter1d(frames, reach)) for frames in held_out]
+    return [Fold(frames, ~ndimage.maximum_filter1d(frames, reach)) for frames in held_out]
+
+
+def truths_to_fit(truth: Truth, folds: Sequence[Fold]) -> list[Truth]:
+    """For each fold what its fit may know, thresholds and selections included; and last, all."""
+    return [*(truth.only(fold.others) for fold in folds), truth]
 
 
 def cross_validate(
-    fit: Callable[[Truth], Decoders],
+    folds: Sequence[Fold],
+    fitted: Iterator[Decoders],
     signals: Signals,
-    truth: Truth,
     settings: Settings,
     n_fingers: int,
 ) -> Outputs:
-    """Fit anew for each stretch, thresholds and selections included, and run the live decoders."""
+    """Run the live decoders on each stretch. The next of `fitted` was fitted without it."""
     parts, places = [], []
-    for held_out, others in split(truth, settings.frame_rate):
-        frames = np.flatnonzero(held_out)
-        bank = Bank(fit(truth.only(others)), settings, n_fingers)
+    for fold in folds:
+        frames = np.flatnonzero(fold.held_out)
+        bank = Bank(next(fitted), settings, n_fingers)
         so_far = Signals._make(part[: frames[-1] + 1] for part in signals)
         outputs = joined([bank.process(chunk) for _, chunk in chunks(so_far)])
         parts.append(Outputs._make([*(part[frames] for part in outputs[:-1]), {}]))

@@ -1,7 +1,5 @@
 """`rtbci run`."""
 
-import atexit
-import gc
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
@@ -74,7 +72,6 @@ def run(
     if paused and not control:
         warn("Without --control, nothing can resume this run.")
     check_outputs([(record, Kind.RECORDING)], [model, key, *wire.allowed(allow)], overwrite)
-    atexit.register(gc.freeze)  # or the interpreter spends its exit collecting all of numba
     with suppress(KeyboardInterrupt), interrupt_on_signals(), ExitStack() as stack:
         from rtbci.cli.model_summary import advise_on
         from rtbci.model import load_model
