@@ -42,6 +42,7 @@ FOREIGN = ("cap_off", "test_wave", "stuck_buffer")  # these look plausible, and 
 TELLING_S = 1.5
 FAULT_S = 4.0
 CARRIED_S = 0.02  # a loss of up to so much spoils no frame
+INLET_S = 5.0  # of signal, for which liblsl makes room in each inlet
 RECENT_FRAMES = 150  # 3 s
 TRANSIT_S = 0.1  # allowed between the service's verdict on a frame's age and our receipt
 
@@ -354,6 +355,9 @@ def soak(model: Path, minutes: float, rate: float, n_channels: int) -> dict[str,
     status = heard.status
     assert status is not None
     accounted = status.decoded_samples + status.skipped_samples + status.lost_samples
+    spread = max(memory) - min(memory)
+    # A silent sender is questioned through a second inlet, whose room the allocator then keeps.
+    inlet_bytes = INLET_S * rate * n_channels * 4
     return {
         "faults": len(injected),
         "kinds": Counter(fault.kind for fault in injected),
@@ -367,7 +371,8 @@ def soak(model: Path, minutes: float, rate: float, n_channels: int) -> dict[str,
         "missed_messages": heard.missed,
         "unexplained_heartbeats": heard.unexplained,
         "memory_mb": " ".join(f"{size / 1e6:.0f}" for size in memory),
-        "memory_spread_percent": round(100 * (max(memory) / min(memory) - 1), 2),
+        "memory_spread_percent": round(100 * spread / min(memory), 2),
+        "beyond_one_inlet_percent": round(100 * max(0, spread - inlet_bytes) / min(memory), 2),
     }
 
 
@@ -381,7 +386,7 @@ def failures(figures: dict[str, Any]) -> list[str]:
         "unexplained_heartbeats": 0,
         "invalid_frames_during_one_bad_channel": 0,
         "slowest_recovery_s": RECOVERY_S,
-        "memory_spread_percent": 5,
+        "beyond_one_inlet_percent": 5,
     }
     return [name for name, limit in limits.items() if abs(figures[name]) > limit]
 

@@ -9,6 +9,7 @@ from rtbci.cli.main import main
 from rtbci.lsl.loopback import keep_lsl_local
 
 keep_lsl_local()
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
 
 ROOT = Path(__file__).parent.parent
 

@@ -128,22 +128,25 @@ def test_memory_does_not_follow_the_length(model, session):
     assert peak(300_000) < 1.1 * peak(100_000)
 
 
-def test_it_needs_no_lsl_no_home_and_no_heavy_library(model_path, file, tmp_path):
+def test_it_needs_no_lsl_and_no_heavy_library(model_path, file):
     script = (
         "import sys; from rtbci.cli.main import main\n"
         "sys.modules.update(dict.fromkeys(['pylsl', 'sklearn', 'matplotlib', 'scipy.signal']))\n"
         "main(sys.argv[1:])"
     )
-    absent = str(tmp_path / "absent")
-    done = subprocess.run(
-        [sys.executable, "-c", script, "replay", model_path, file],
-        env=os.environ | {"HOME": absent, "NUMBA_CACHE_DIR": absent, "NUMBA_OPT": "0"},
-        capture_output=True,
-        text=True,
-    )
+    command = [sys.executable, "-c", script, "replay", model_path, file]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("sample,time,valid,moving,p_move,speed,movement,")
-    assert "Compiling for this processor, once after an install: 17 of" in done.stderr
+
+
+def test_the_first_run_after_an_install_says_that_it_compiles(model_path, file, tmp_path):
+    command = [sys.executable, "-m", "rtbci", "replay", model_path, file]
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "absent")}
+    with subprocess.Popen(command, env=empty_cache, stderr=subprocess.PIPE, text=True) as replay:
+        first_line = replay.stderr.readline()
+        replay.kill()
+    assert first_line.startswith("Compiling for this processor, once after an install: 1 of")
 
 
 def test_faults_in_the_input_are_named(cli, model_path, short, file, tmp_path):

@@ -49,8 +49,9 @@ class LiveStream:
         self._found = found
         self._liveness = Liveness(found)
         self._recovers = bool(text_of(found.source_id))  # liblsl needs one for that
-        self._inlet = pylsl.StreamInlet(found, 1, recover=False)
-        self.xml = self._describe()
+        self._inlet: Any = None
+        # No inlet is kept for longer than it is needed: liblsl gives each room for 5 s of signal.
+        self.xml = self._describe(pylsl.StreamInlet(found, 1, recover=False))
         self.description = parse_description(self.xml)
         self.info, self.factors = self.description.layout(overrides)
         self._joining = Joining(self.info.rate) if self.info.rate else None
@@ -58,15 +59,16 @@ class LiveStream:
     def open(self) -> None:
         """Subscribe. The offset of another host's clock is measured first, which takes 0.6 s."""
         self._inlet = self._data_inlet()
-        self._describe()  # or the first pull would ask for it, and wait for ever on a dead sender
+        # Or the first pull would ask for the description, and wait for ever on a dead sender.
+        self._describe(self._inlet)
         if self.host == socket.gethostname():
             self.follow_clock()
         else:
             self._set_offset(self._patiently(self._inlet.time_correction))
         self._patiently(self._inlet.open_stream)
 
-    def _describe(self) -> str:
-        full = self._patiently(self._inlet.info)
+    def _describe(self, inlet: Any) -> str:
+        full = self._patiently(inlet.info)
         if text_of(full.uid) != self.uid:  # its successor has taken over the port
             raise self._gone()
         return text_of(full.as_xml)

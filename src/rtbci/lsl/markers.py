@@ -17,6 +17,8 @@ from rtbci.text_files import decode_field
 
 _MAX_WAITING = 10_000
 _MAX_LABEL = 4096
+_CLEARLY_S = 0.5
+_DOUBT_S = 60.0  # a marker stamped further than this from its arrival has no usable stamp
 _TRIGGER_LINE_HZ = 20.0  # numbers that claim this rate may be a sampled line, not events
 
 
@@ -28,6 +30,14 @@ class Marker(NamedTuple):
     offset: float
     arrival: float
     first_field: str = ""  # of a label that joins several
+
+    def local_time(self, signal_shift_s: float) -> float:
+        """A sender whose signal is on a clock of its own stamps its markers on that clock too."""
+        as_usual = self.stamp + self.offset
+        as_signal = self.stamp + signal_shift_s
+        is_foreign = abs(as_signal - self.arrival) + _CLEARLY_S < abs(as_usual - self.arrival)
+        time = as_signal if is_foreign else as_usual
+        return time if abs(time - self.arrival) < _DOUBT_S else self.arrival
 
 
 class MarkerReader:

@@ -1,16 +1,16 @@
 """What becomes of each chunk of live signal: first its frames go out, and then the taps get it."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
 
-from rtbci.lsl.acquisition import Chunk
+from rtbci.lsl.acquisition import Acquisition, Chunk
+from rtbci.lsl.discovery import local_clock
 from rtbci.service import validity
-from rtbci.service.adapter import Adapter
 from rtbci.service.counts import Counts
 from rtbci.service.fanout import Fanout
+from rtbci.service.pairing import Pairing
 from rtbci.types import Block, Frame, Numbers
 
 if TYPE_CHECKING:
@@ -32,22 +32,22 @@ class Taken(msgspec.Struct, gc=False):
 
 
 class Intake:
-    """Call `take` and then `show` for every chunk. `delivered` counts the samples received."""
+    """Call `take` and then `show` for every chunk."""
 
     def __init__(
         self,
+        acquisition: Acquisition,
+        pairing: Pairing,
         decoder: "Decoding | None",
         fanout: Fanout,
         counts: Counts,
-        clock: Callable[[], float],
-        delivered: Callable[[], int],
     ) -> None:
-        self.adapter: Adapter | None = None
+        self._acquisition = acquisition
+        self._pairing = pairing
         self._decoder = decoder
         self._fanout = fanout
         self._counts = counts
-        self._clock = clock
-        self._delivered = delivered
+        self._clock = local_clock()
         self._skip_until = 0
 
     def take(self, chunk: Chunk) -> Taken:
@@ -55,10 +55,11 @@ class Intake:
         start = self._counts.taken_samples
         self._counts.taken_samples += len(chunk.stamps)
         if self._clock() - chunk.arrival > CATCH_UP_S:
-            self._skip_until = self._delivered()
-        if self._decoder is None or self.adapter is None or start < self._skip_until:
+            self._skip_until = self._acquisition.delivered
+        adapter = self._pairing.adapter
+        if self._decoder is None or adapter is None or start < self._skip_until:
             return Taken(chunk, start, None, [], "", chunk.arrival)
-        data = self.adapter(chunk.data)
+        data = adapter(chunk.data)
         shift_s = chunk.piece.shift_s
         times = [stamp + shift_s for stamp in chunk.stamps] if shift_s else chunk.stamps
         frames = self._decoder.process(data, times, chunk.piece.gap)
@@ -74,11 +75,8 @@ class Intake:
             return validity.LATE if late_s > STALE_S / 2 else validity.SLOW
         return validity.DOUBTFUL if chunk.piece.doubtful else ""
 
-    def show(self, taken: Taken) -> Block:
-        """Give the taps their share, and publish the events among the frames.
-
-        Returns the chunk as a block of all channels, as they came.
-        """
+    def show(self, taken: Taken) -> None:
+        """Give the taps their share, and publish the events among the frames."""
         chunk = taken.chunk
         stamps = np.array(chunk.stamps)
         raw = Block(chunk.data, taken.start, stamps + chunk.piece.shift_s, chunk.piece.gap)
@@ -87,13 +85,14 @@ class Intake:
             if taken.distrust:
                 tap.on_distrust(raw.start, len(raw.data))
         if self._decoder is None:
-            return raw
-        if taken.data is not None and self.adapter:
+            return
+        adapter = self._pairing.adapter
+        if taken.data is not None and adapter:
             block = Block(taken.data, raw.start, raw.times, raw.gap)
-            self._decoder.show(block, taken.frames, self.adapter.absent)
-            return raw
+            self._decoder.show(block, taken.frames, adapter.absent)
+            self._pairing.offer(raw)
+            return
         self._decoder.rest(self._clock())
         self._decoder.skip(len(raw.data))
         for tap in self._fanout.taps:
             tap.on_skip(raw.start, len(raw.data))
-        return raw

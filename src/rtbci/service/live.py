@@ -16,7 +16,6 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
-from rtbci.channels import find_channels
 from rtbci.errors import InputError, RunError
 from rtbci.layout import Overrides
 from rtbci.lsl.acquisition import Acquisition, Arrival, Chunk
@@ -24,15 +23,14 @@ from rtbci.lsl.connector import Silence
 from rtbci.lsl.discovery import local_clock
 from rtbci.lsl.inlet import LiveStream
 from rtbci.lsl.markers import Marker, MarkerReader
-from rtbci.service.adapter import Adapter
 from rtbci.service.console import Console
 from rtbci.service.counts import Counts
 from rtbci.service.errands import Errands
 from rtbci.service.fanout import Fanout
 from rtbci.service.health import Health
 from rtbci.service.intake import Intake, Taken
+from rtbci.service.pairing import Pairing
 from rtbci.service.taps.tap import Tap
-from rtbci.text import printable
 from rtbci.wire.control import Command, ControlServer, Load, Pause, Resume, SetSensitivity, describe
 from rtbci.wire.messages import EventMessage, State, StatusMessage
 from rtbci.wire.publisher import Publisher
@@ -47,7 +45,6 @@ _SLOW_SHARE = 0.5  # of a frame's time. Decoding that takes longer would hold up
 _LEFT_TO_LOOP_S = 1.0  # and is left to the loop for so long.
 _HEAD_START_S = 0.0002  # for ZeroMQ's own thread, which the loop would compete with for a core
 _MARKERS_AT_ONCE = 100
-_MARKER_DOUBT_S = 60.0  # a marker stamped further than this from its arrival has no usable stamp
 
 
 class LiveLoop:
@@ -70,19 +67,21 @@ class LiveLoop:
         paused: bool = False,
         say: Callable[[str], None] | None = None,
     ) -> None:
-        self._model = model
         self._clock = local_clock()
         self._halt = threading.Event()
         self._inbox: SimpleQueue[Arrival | Marker | BaseException | None] = SimpleQueue()
-        put = self._inbox.put
-        hop = model.hop if model else None
-        self._acquisition = Acquisition(
-            stream, self._arrive, self._halt, overrides, self._accept, hop
-        )
-        self._markers = MarkerReader(markers, lambda: put(None), self._halt) if markers else None
+        wake = partial(self._inbox.put, None)
+        self._control = control
+        self._errands = Errands(wake)
         self._counts = Counts()
         self._console = Console(say)
         self._fanout = Fanout(publisher, taps, self._heartbeat)
+        self._pairing = Pairing(model, self._fanout, self._errands, self._hand_over)
+        hop = model.hop if model else None
+        self._acquisition = Acquisition(
+            stream, self._arrive, self._halt, overrides, self._pairing.accept, hop
+        )
+        self._markers = MarkerReader(markers, wake, self._halt) if markers else None
         self._decoder: Decoding | None = None
         if model is not None:
             from rtbci.service import decoding  # numba, which a recorder can do without
@@ -97,13 +96,8 @@ class LiveLoop:
             self._decoder,
             self._console,
         )
-        self._stream: LiveStream | None = None
         self._intake = Intake(
-            self._decoder,
-            self._fanout,
-            self._counts,
-            self._clock,
-            lambda: self._acquisition.delivered,
+            self._acquisition, self._pairing, self._decoder, self._fanout, self._counts
         )
         self._turn = threading.Lock()
         self._queued = 0  # arrivals put in the inbox, and those of them that are dealt with
@@ -111,12 +105,6 @@ class LiveLoop:
         self._taken: Taken | None = None  # by the acquisition thread, and yet to be shown
         self._at_once_after = 0.0
         self._shift = 0.0  # what took the latest stamps to the local clock
-        self._control = control
-        self._errands = Errands(lambda: put(None))
-        self._loading = threading.Lock()
-        self._successor: Successor | None = None
-        self._fitting = threading.Lock()  # a stream and a model are never taken on at once
-        self._accepted: LiveStream | None = None  # ahead of `_stream`, while it waits in the inbox
         if paused:
             self.submit(Pause())
 
@@ -140,44 +128,13 @@ class LiveLoop:
 
     def submit(self, command: Command) -> Future[None]:
         """Give a command, from any thread. The future is done once it has taken effect."""
-        if not isinstance(command, Load):
-            return self._errands.submit(partial(self._obey, command))
-        outcome: Future[None] = Future()
-
-        def load() -> None:
-            try:
-                self.load(Path(command.model))
-            except Exception as error:  # whatever a file causes, the running model goes on
-                outcome.set_exception(error)
-            else:
-                outcome.set_result(None)
-
-        threading.Thread(target=load, name="rtbci-loading", daemon=True).start()
-        return outcome
+        if isinstance(command, Load):
+            return self._pairing.load_in_background(Path(command.model))
+        return self._errands.submit(partial(self._obey, command))
 
     def load(self, source: "Model | Path") -> None:
-        """Read and warm a model on the calling thread, and let it take over between two blocks.
-
-        Raises InputError if it does not fit, and then the running model goes on.
-        """
-        from rtbci.model import load_model
-        from rtbci.service.succession import Successor, check_succession
-
-        assert self._model
-        if not self._loading.acquire(blocking=False):
-            raise InputError("Another model is being loaded. Wait for that to end.")
-        try:
-            model = load_model(source) if isinstance(source, Path) else source
-            check_succession(self._model, model)
-            for tap in self._fanout.taps:
-                tap.check_model(model)
-            self._successor = successor = Successor(model, self._stream)
-            successor.warm_up()
-            command = Load(str(source))
-            self._errands.submit(partial(self._hand_over, successor, command)).result()
-        finally:
-            self._successor = None
-            self._loading.release()
+        """Return once another model has taken over. After an InputError, the old one goes on."""
+        self._pairing.load(source)
 
     def run(self, stop: threading.Event) -> None:
         """Work on the calling thread until `stop` is set, then close the taps.
@@ -301,9 +258,7 @@ class LiveLoop:
         self._shift = chunk.piece.shift_s
         if taken.frames:
             self._health.published(taken.frames[-1], taken.sent_at)
-        raw = self._intake.show(taken)
-        if taken.data is not None and (successor := self._successor):
-            successor.offer(raw, self._stream)
+        self._intake.show(taken)
         chunk.ring.release(chunk.ticket)
 
     def _obey(self, command: Pause | Resume | SetSensitivity) -> None:
@@ -313,40 +268,14 @@ class LiveLoop:
 
     def _hand_over(self, successor: "Successor", command: Load) -> None:
         assert self._decoder
-        adapter = successor.adapter
-        if self._stream is not None and self._stream is not successor.stream:
-            adapter = Adapter(successor.model, self._stream)
-        with self._fitting:
-            if self._accepted is not None and self._accepted is not self._stream:
-                successor.model.bind(self._accepted.info)
-            self._model = successor.model
-        self._intake.adapter = adapter
-        self._successor = None
         sample = self._counts.taken_samples
         successor.catch_up(sample)
         self._decoder.hand_over(successor.pipeline, command, sample, self._clock())
         self._console.say(f"Command: {describe(command)}.")
 
-    def _accept(self, stream: LiveStream) -> None:
-        """Raise InputError unless the stream can be used. Runs on the acquisition thread."""
-        if self._model is not None:
-            with self._fitting:
-                self._model.bind(stream.info)
-                self._accepted = stream
-        elif self._stream is not None:
-            first, where = self._stream.info, f"The stream {stream.name}"
-            find_channels(first.channels, stream.info.channels, where)
-            if stream.info.rate != first.rate:
-                raise InputError(
-                    f"{printable(where)} is back at {stream.info.rate:g} Hz. Set it to "
-                    f"{first.rate:g} Hz again."
-                )
-
     def _connect(self, stream: LiveStream) -> None:
-        self._stream = stream
-        if self._model is not None:
-            self._intake.adapter = Adapter(self._model, stream)
-        self._health.connected(stream, self._intake.adapter)
+        self._pairing.connect(stream)
+        self._health.connected(stream, self._pairing.adapter)
         for tap in self._fanout.taps:
             tap.on_connect(stream)
 
@@ -374,12 +303,7 @@ class LiveLoop:
             self._decoder.tend()
 
     def _publish_marker(self, marker: Marker) -> None:
-        # A sender whose signal is on a clock of its own stamps its markers on that clock too.
-        times = (marker.stamp + marker.offset, marker.stamp + self._shift)
-        foreign = abs(times[1] - marker.arrival) + 0.5 < abs(times[0] - marker.arrival)
-        at = times[foreign]
-        if not abs(at - marker.arrival) < _MARKER_DOUBT_S:
-            at = marker.arrival
+        at = marker.local_time(self._shift)
         event = EventMessage(kind="marker", time=at, label=marker.first_field or marker.label)
         if marker.first_field:
             event.full_label = marker.label
