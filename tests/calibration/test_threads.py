@@ -1,10 +1,12 @@
 import threading
+import time
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 from rtbci.calibration import Recipe, calibrate
+from rtbci.calibration.data.store import spans
 from rtbci.calibration.threads import fits_at_once, side_by_side
 from rtbci.dsp.signals import Signals
 from rtbci.simulation.simulator import FINGERS, simulate
@@ -41,15 +43,18 @@ def test_a_long_recording_is_fitted_one_fold_at_a_time():
     assert fits_at_once(signals(60, 256), cores=4) == 1
 
 
-def test_a_failure_comes_through_and_drops_the_work_not_begun():
-    begun = []
+def test_a_failure_comes_through_and_ends_the_other_work():
+    begun, finished = [], []
 
     def work(number):
         begun.append(number)
         if number == 0:
             raise ValueError("no fit")
-        threading.Event().wait(0.2)
+        for _ in spans(np.empty((2_000_000, 0))):
+            time.sleep(0.01)
+        finished.append(number)
 
     with pytest.raises(ValueError, match="no fit"), side_by_side(work, range(50), 2) as results:
         list(results)
     assert len(begun) < 50
+    assert not finished

@@ -1,9 +1,10 @@
 """Running a calibration's fits side by side. Each gives what it would alone."""
 
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -17,6 +18,8 @@ Result = TypeVar("Result")
 _MOST_BYTES = 1 << 30  # for all fits together
 _COPIES = 4  # of the features, that a fit holds
 _FRAME_BYTES = 12_000  # and what its networks need
+
+_this_thread = threading.local()
 
 
 @contextmanager
@@ -42,14 +45,27 @@ def fits_at_once(signals: Signals, cores: int) -> int:
 def side_by_side(
     work: Callable[[Given], Result], givens: Sequence[Given], at_once: int
 ) -> Iterator[Iterator[Result]]:
-    """The results in order, each as soon as it is ready. Leaving drops the work not yet begun."""
+    """The results in order, each as soon as it is ready. Leaving abandons the other work."""
     if at_once == 1:
         yield map(work, givens)
         return
+    abandoned = threading.Event()
     # scikit-learn changes the warning filters for moments, which threads can leave in a muddle.
     with warnings.catch_warnings():
-        pool = ThreadPoolExecutor(at_once, "rtbci-fitting")
+        pool = ThreadPoolExecutor(at_once, "rtbci-fitting", _heed, (abandoned,))
         try:
             yield pool.map(work, givens)
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """Long work calls this now and then, since Ctrl-C reaches the main thread alone."""
+    abandoned = getattr(_this_thread, "abandoned", None)
+    if abandoned and abandoned.is_set():
+        raise CancelledError
+
+
+def _heed(abandoned: threading.Event) -> None:
+    _this_thread.abandoned = abandoned

@@ -1,6 +1,7 @@
 """The analytic signal of a rhythm, causally and with little delay."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Analytic(State):
         self, waveform: Waveform, signal: Signal, rate: float, bands: Sequence[design.Band]
     ) -> None:
         hop, width = waveform.clean.shape
-        weights = np.array([_weights(band, rate, hop) for band in bands])
+        weights = np.array([_weights((low, high), rate, hop) for low, high in bands])
         self.waveform = waveform
         self.signal = signal
         self.from_state = weights[:, :_PARTS].copy()
@@ -72,6 +73,7 @@ def _add_rows(parts: tuple[Any, ...], weights: Floats, rows: Floats, c: int) -> 
     return parts
 
 
+@lru_cache  # every gap asks again
 def _weights(band: design.Band, rate: float, hop: int) -> Floats:
     """What each part of the state, and then each sample, adds to the state after `hop` samples.
 

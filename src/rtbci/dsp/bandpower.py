@@ -250,8 +250,8 @@ class BandPower:
         self._hop = check_count("hop", hop)
         self._n_bands = len(bands)
         kind = reference_code(reference)
-        bands = tuple((low, high) for low, high in bands)  # `reset` reads them again
-        self._state = _Filters(rate, self._n_channels, bands, smooth_hz, self._hop, kind)
+        bands = tuple((float(low), float(high)) for low, high in bands)  # `reset` reads them again
+        self._state = _Filters(float(rate), self._n_channels, bands, smooth_hz, self._hop, kind)
         self._band_power = entry(_band_power)
         self._phase = 0
         self._made_with = (rate, n_channels, bands, smooth_hz, hop, reference)

@@ -6,6 +6,7 @@ bands. That leaves each band its poles, which are multiply-adds and nothing else
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated, Any, Final
 
 import numpy as np
@@ -19,6 +20,8 @@ from rtbci.types import Floats
 STAGE_MEMORY: Final = 4 * LANES  # a stage is the poles of two sections
 _ZEROS_MEMORY = 8 * LANES
 _LEAST_KEPT = 1e-6  # the zeros may leave so little of a band before rounding errors matter
+
+_bandpass = lru_cache(design.butterworth_bandpass)  # every gap asks again
 
 
 class BandPasses(State):
@@ -39,7 +42,7 @@ class BandPasses(State):
     def __init__(
         self, bands: Sequence[design.Band], rate: float, n_channels: int, most_samples: int
     ) -> None:
-        filters = [design.butterworth_bandpass(band, rate) for band in bands]
+        filters = [_bandpass((low, high), rate) for low, high in bands]
         self.taps = np.array([[stage_taps(sos[:2]), stage_taps(sos[2:])] for sos in filters])
         self.gains = np.array([sos[0, 0] ** 2 for sos in filters])
         kept = min((2 * math.sin(2 * math.pi * hz / rate)) ** 4 for band in bands for hz in band)

@@ -12,6 +12,7 @@ from typing import Final
 
 import numpy as np
 
+from rtbci.calibration.threads import stop_if_abandoned
 from rtbci.types import Bools, Ints, Numbers
 
 MOST_BYTES_IN_MEMORY: Final = 128 << 20  # of one array
@@ -48,6 +49,7 @@ def release(*arrays: Numbers) -> None:
 def spans(*arrays: Numbers) -> Iterator[slice]:
     """The frames of `arrays`, a few at a time. Each span is released when the next is asked for."""
     for start in range(0, len(arrays[0]), _SPAN):
+        stop_if_abandoned()
         yield slice(start, start + _SPAN)
         release(*arrays)
 

@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from rtbci.calibration.fit.inputs import choose_inputs
 from rtbci.calibration.fit.layer import fit_layer
 from rtbci.calibration.fit.linear import ridge, standardised
+from rtbci.calibration.threads import stop_if_abandoned
 from rtbci.decoders.network import NetworkWeights, memories
 from rtbci.dsp.settings import smoothing_rate
 from rtbci.types import Bools, Floats, Ints, Numbers
@@ -58,6 +59,7 @@ def fit_regressor(
     echoes = memories(scores, trusted, rates)[fitted].reshape(len(known), -1)
     centre, scale = echoes.mean(axis=0), np.maximum(echoes.std(axis=0), 0.05)
     views = ((echoes - centre) / scale).reshape(len(known), -1, known.shape[1])
+    stop_if_abandoned()
     layer = fit_layer(views, standardised(known), n_units, seed)
     hidden, spread = layer.hidden / scale, known.std(axis=0)
     return replace(
