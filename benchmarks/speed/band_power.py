@@ -11,7 +11,7 @@ from rtbci.dsp import BandPower
 from rtbci.types import Floats, Numbers
 
 _TARGETS = {64: 45, 256: 35, 1024: 28}
-_OPERATIONS = 13  # multiply-adds or adds per sample and band
+_OPERATIONS = 13  # multiplications per sample and band
 _TIMED_BLOCKS = 16  # few enough to stay in the cache, as a block does that has just arrived
 
 Process = Callable[[Numbers], Floats]
